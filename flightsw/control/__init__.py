@@ -1,0 +1,1 @@
+"""Tracking laws, their gains, and allocation to the actuators."""

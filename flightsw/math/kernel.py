@@ -1,0 +1,85 @@
+"""Compilation. A `kernel` is an entry point from Python; a `formula` is a part of kernels."""
+
+import functools
+import threading
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+from numba.extending import overload, register_jitable
+
+from flightsw.math.cache import cache_folder
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# No fastmath: it makes isnan false. The numpy error model lets a division by zero give a value
+# that is not finite, which the callers look for, instead of an exception.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_cache_setting_lock = threading.Lock()
+
+
+def formula(function: F) -> F:
+    """Plain Python when called from Python, compiled into any kernel that calls it."""
+    return cast(F, register_jitable(**_OPTIONS)(function))
+
+
+def kernel(function: F) -> F:
+    """Compiled on first use, cached on disk, and run without the interpreter lock."""
+    folder = cache_folder(function.__module__)
+    with _cache_setting_lock:
+        # numba reads this setting when it decorates; put it back for the user's own functions.
+        original, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+        try:
+            return cast(F, numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function))
+        finally:
+            numba.config.CACHE_DIR = original
+
+
+def bind(compiled: Callable[..., Any], *arguments: Any, then: tuple[Any, ...] = ()) -> Any:
+    """Compile a kernel now and fix its first arguments; `then` holds examples of the others.
+
+    The result skips numba's type dispatch, which costs more than a whole control step when the
+    arguments are records. So later arguments must have exactly the types of the examples.
+    """
+    compile_for = getattr(compiled, "compile", None)  # absent under NUMBA_DISABLE_JIT
+    if compile_for is not None:
+        compiled = compile_for(tuple(numba.typeof(value) for value in (*arguments, *then)))
+    return functools.partial(compiled, *arguments)
+
+
+def define_operator(
+    operation: Callable[..., Any], operands: tuple[type, ...], method: Callable[..., Any]
+) -> None:
+    """Give kernels an operator of a named tuple. The operand type `float` stands for any number."""
+
+    def matches(given: Any, wanted: type) -> bool:
+        if wanted is float:
+            return isinstance(given, numba.types.Number)
+        return getattr(given, "instance_class", None) is wanted
+
+    def choose(*given: Any) -> Callable[..., Any] | None:
+        return method if all(map(matches, given, operands)) else None
+
+    overload(operation, jit_options=_OPTIONS, strict=False)(choose)
+
+
+class _CompileWatch(event.Listener):  # type: ignore[misc]
+    """Counts the compilations under way in this process; loading from the cache is not one."""
+
+    depth = 0
+
+    def on_start(self, _: Any) -> None:
+        self.depth += 1
+
+    def on_end(self, _: Any) -> None:
+        self.depth -= 1
+
+
+_watch = _CompileWatch()
+event.register("numba:compile", _watch)
+
+
+def is_compiling() -> bool:
+    """Whether any thread is compiling now, so that a waiting user can be told why."""
+    return _watch.depth > 0

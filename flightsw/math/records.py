@@ -1,0 +1,50 @@
+"""Plain state that Python and kernels share, declared once with names and types."""
+
+import inspect
+from collections.abc import Iterator
+from typing import Any, ClassVar, Protocol, Self, TypeAlias, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+R_co = TypeVar("R_co", covariant=True)
+
+
+class Records(Protocol[R_co]):
+    """A structured array. Kernels take these even for one record, which is slow to pass alone."""
+
+    def __getitem__(self, index: int) -> R_co: ...
+    def __iter__(self) -> Iterator[R_co]: ...
+    def __len__(self) -> int: ...
+
+
+def shaped(*shape: int, of: type = np.float64) -> Any:
+    """Declare an array field of a record."""
+    return np.dtype((of, shape))
+
+
+class Record:
+    """Describes a numpy record. Fields are numbers, `shaped` arrays or other records."""
+
+    dtype: ClassVar[np.dtype[np.void]]
+
+    def __init_subclass__(cls) -> None:
+        fields = [
+            (name, vars(cls).get(name, kind.dtype if _is_record(kind) else kind))
+            for name, kind in inspect.get_annotations(cls).items()
+        ]
+        cls.dtype = np.dtype(fields, align=True)
+
+    @classmethod
+    def zeros(cls, count: int = 1) -> Records[Self]:
+        return cast(Records[Self], np.zeros(count, cls.dtype).view(np.recarray))
+
+
+def columns(records: Records[R_co]) -> R_co:
+    """The same array, typed so that each field reads and assigns a whole column."""
+    return cast(R_co, records)
+
+
+def _is_record(kind: Any) -> bool:
+    return inspect.isclass(kind) and issubclass(kind, Record)

@@ -1,0 +1,1 @@
+"""Physical models, used by the flight software and by the simulator."""

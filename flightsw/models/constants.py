@@ -1,0 +1,9 @@
+"""The Earth (WGS 84, EGM96, IERS 2010), and the limits of this software."""
+
+MU_M3_S2 = 3.986004418e14
+EARTH_RADIUS_M = 6378137.0
+J2 = 1.08262668e-3
+EARTH_RATE_RAD_S = 7.292115146706979e-5
+
+MAX_WHEELS = 16
+"""Records and frames have a fixed size."""

@@ -1,0 +1,133 @@
+"""The tables of a scenario that describe the craft and its world to both sides."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from flightsw.math.records import Array
+from flightsw.models.constants import MAX_WHEELS
+from flightsw.models.tables import (
+    Direction,
+    Fraction,
+    NotNegative,
+    Number,
+    Positive,
+    Table,
+    Triple,
+    numbers,
+)
+
+
+def check_inertia(inertia: Array) -> None:
+    """Refuse a tensor that no rigid body has."""
+    if not np.allclose(inertia, inertia.T, rtol=0, atol=1e-9 * np.abs(inertia).max()):
+        raise ValueError("an inertia tensor must be symmetric")
+    small, middle, large = np.linalg.eigvalsh(inertia)
+    moments = f"{small:.6g}, {middle:.6g} and {large:.6g}"
+    if small <= 0:
+        raise ValueError(f"the principal moments of inertia ({moments}) must all be positive")
+    if large > (small + middle) * (1 + 1e-9):
+        raise ValueError(
+            f"no body has the principal moments of inertia {moments}: "
+            "the largest exceeds the sum of the other two (triangle inequality)"
+        )
+
+
+class Spacecraft(Table):
+    mass_kg: Positive = 8.0
+    inertia_kg_m2: Annotated[list[Triple], numbers(3)]
+    box_m: Annotated[list[Positive], numbers(3)] = [0.1, 0.2, 0.3]
+    center_of_mass_m: Triple = [0.0, 0.0, 0.0]
+
+    @field_validator("inertia_kg_m2", mode="before")
+    @classmethod
+    def _expand_diagonal(cls, given: Any) -> Any:
+        if not isinstance(given, list) or len(given) != 3:
+            raise ValueError("must be three principal moments or three rows of three numbers")
+        if any(isinstance(entry, list) for entry in given):
+            return given
+        return [[given[row] if row == column else 0.0 for column in range(3)] for row in range(3)]
+
+    @field_validator("inertia_kg_m2")
+    @classmethod
+    def _physical(cls, rows: list[list[float]]) -> list[list[float]]:
+        check_inertia(np.array(rows))
+        return rows
+
+
+class Magnetorquers(Table):
+    max_dipole_a_m2: Positive
+
+
+_AS_LIST = BeforeValidator(lambda given: given if isinstance(given, list) else [given])
+_PER_WHEEL = ("spin_inertia_kg_m2", "max_torque_nm", "max_momentum_nms", "initial_speed_rad_s")
+
+
+class Wheels(Table):
+    """A list of one number stands for every wheel."""
+
+    axes: Annotated[list[Direction], Field(min_length=1, max_length=MAX_WHEELS)] = [
+        [1.0, 0.0, 0.0],
+        [0.0, 1.0, 0.0],
+        [0.0, 0.0, 1.0],
+    ]
+    spin_inertia_kg_m2: Annotated[list[Positive], _AS_LIST] = [1e-4]
+    max_torque_nm: Annotated[list[Positive], _AS_LIST]
+    max_momentum_nms: Annotated[list[Positive], _AS_LIST]
+    initial_speed_rad_s: Annotated[list[Number], _AS_LIST] = [0.0]
+
+    def each(self, values: list[float]) -> Array:
+        """One value per wheel."""
+        return np.broadcast_to(np.array(values), len(self.axes))
+
+    @property
+    def spin_tensor_kg_m2(self) -> Array:
+        """The part of the craft's inertia that the wheels' bearings free."""
+        axes = np.array(self.axes)
+        return axes.T * self.each(self.spin_inertia_kg_m2) @ axes
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for key in _PER_WHEEL:
+            if (count := len(getattr(self, key))) not in (1, len(self.axes)):
+                raise ValueError(
+                    f"{key} has {count} values for {len(self.axes)} axes; give one, or one per wheel"
+                )
+        momentum = self.each(self.spin_inertia_kg_m2) * self.each(self.initial_speed_rad_s)
+        if np.any(np.abs(momentum) > self.each(self.max_momentum_nms) * (1 + 1e-9)):
+            raise ValueError("initial_speed_rad_s puts a wheel past max_momentum_nms")
+        return self
+
+
+def check_wheels_fit(inertia: Array, wheels: Wheels | None) -> None:
+    if wheels is not None and np.linalg.eigvalsh(inertia - wheels.spin_tensor_kg_m2)[0] <= 0:
+        raise ValueError(
+            "wheels.spin_inertia_kg_m2 is more than the whole spacecraft's inertia, "
+            "which includes the wheels"
+        )
+
+
+class Environment(Table):
+    """The part of the environment that the flight software is told of."""
+
+    j2: bool = True
+    gravity_gradient: bool = True
+    field: Literal["igrf", "dipole", "none"] = "igrf"
+    atmosphere: Literal["msis", "constant", "exponential", "none"] = "msis"
+    density_kg_m3: Annotated[float, Field(ge=0, le=1e-6)] = 4.3e-13
+    density_altitude_km: NotNegative = 550.0
+    scale_height_km: Annotated[float, Field(ge=5, le=1e6)] = 65.0
+    f107_sfu: Annotated[float, Field(ge=50, le=400)] = 150.0
+    f107_mean_sfu: Annotated[float, Field(ge=50, le=300)] = 150.0
+    ap_index: Annotated[float, Field(ge=0, le=400)] = 15.0
+    corotating_air: bool = True
+    specular_fraction: Fraction = 0.1
+    reemission_ratio: Fraction = 0.1
+
+    @model_validator(mode="before")
+    @classmethod
+    def _density_implies_constant(cls, given: Any) -> Any:
+        if isinstance(given, dict) and "density_kg_m3" in given:
+            return {"atmosphere": "constant", **given}
+        return given

@@ -1,0 +1,39 @@
+"""What every table of settings has in common: strict types, and no unknown keys."""
+
+import math
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True
+    )
+
+    def changed(self, *keys: str) -> list[str]:
+        """Those of the keys whose value is not the default."""
+        fields = type(self).model_fields
+        return [key for key in keys if getattr(self, key) != fields[key].get_default()]
+
+
+def numbers(count: int) -> Any:
+    """The constraint on a list of exactly `count` entries."""
+    return Field(min_length=count, max_length=count)
+
+
+def _unit_length(values: list[float]) -> list[float]:
+    length = math.hypot(*values)
+    if not 1e-9 < length < math.inf:
+        raise ValueError("has zero length, so it gives no direction or attitude")
+    # Leave a unit vector as it is: a scenario must read back the same after it is saved.
+    return values if abs(length - 1.0) < 1e-14 else [value / length for value in values]
+
+
+Number = Annotated[float, Field(ge=-1e12, le=1e12)]
+Positive = Annotated[float, Field(gt=0, le=1e12)]
+NotNegative = Annotated[float, Field(ge=0, le=1e12)]
+Fraction = Annotated[float, Field(ge=0, le=1)]
+Triple = Annotated[list[Number], numbers(3)]
+Direction = Annotated[Triple, AfterValidator(_unit_length)]
+Quaternion = Annotated[list[Number], numbers(4), AfterValidator(_unit_length)]

@@ -1,0 +1,1 @@
+"""The particle swarm, and the local method that finishes its work."""
