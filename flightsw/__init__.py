@@ -1,4 +1,4 @@
-"""The onboard loop. Its modules are private: the command and the wire protocol are the interface."""
+"""The onboard loop. Its modules are private: the command and the protocol are the interface."""
 
 __version__ = "0.1.0"
 __all__ = ["__version__"]

@@ -41,9 +41,9 @@ class Record:
         return cast(Records[Self], np.zeros(count, cls.dtype).view(np.recarray))
 
 
-def columns(records: Records[R_co]) -> R_co:
-    """The same array, typed so that each field reads and assigns a whole column."""
-    return cast(R_co, records)
+def columns(records: Records[Any]) -> Any:
+    """The same array, for reading and assigning each field as a whole column."""
+    return records
 
 
 def _is_record(kind: Any) -> bool:

@@ -11,12 +11,12 @@ import numpy as np
 
 from flightsw.math.records import Array
 
-_J2000 = datetime(2000, 1, 1, 12, tzinfo=UTC)
+J2000 = datetime(2000, 1, 1, 12, tzinfo=UTC)
 J2000_JULIAN_DATE = 2451545.0
 
 
 def days_since_j2000(moment: datetime) -> float:
-    return (moment - _J2000).total_seconds() / 86400.0
+    return (moment - J2000).total_seconds() / 86400.0
 
 
 def inertial_to_fixed(epoch: datetime, times_s: Array) -> Array:

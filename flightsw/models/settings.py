@@ -92,7 +92,7 @@ class Wheels(Table):
         for key in _PER_WHEEL:
             if (count := len(getattr(self, key))) not in (1, len(self.axes)):
                 raise ValueError(
-                    f"{key} has {count} values for {len(self.axes)} axes; give one, or one per wheel"
+                    f"{key} has {count} values for {len(self.axes)} axes; give one, or one each"
                 )
         momentum = self.each(self.spin_inertia_kg_m2) * self.each(self.initial_speed_rad_s)
         if np.any(np.abs(momentum) > self.each(self.max_momentum_nms) * (1 + 1e-9)):
@@ -100,7 +100,8 @@ class Wheels(Table):
         return self
 
 
-def check_wheels_fit(inertia: Array, wheels: Wheels | None) -> None:
+def check_wheels_fit(spacecraft: Spacecraft, wheels: Wheels | None) -> None:
+    inertia = np.array(spacecraft.inertia_kg_m2)
     if wheels is not None and np.linalg.eigvalsh(inertia - wheels.spin_tensor_kg_m2)[0] <= 0:
         raise ValueError(
             "wheels.spin_inertia_kg_m2 is more than the whole spacecraft's inertia, "

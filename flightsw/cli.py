@@ -1,0 +1,82 @@
+"""The `flightsw` command."""
+
+import argparse
+import contextlib
+import os
+import sys
+import threading
+from typing import NoReturn
+
+from flightsw import __version__
+from flightsw.link.errors import LinkLostError, LinkSetupError
+from flightsw.link.transport import DEFAULT_BAUD, open_transport
+
+BAD_INPUT, BROKE_OFF, INTERRUPTED = 2, 3, 130
+
+
+def add_link_options(parser: argparse.ArgumentParser) -> None:
+    """Those of a side that is started alone."""
+    parser.add_argument("url", metavar="URL", help="tcp://HOST:PORT, ipc://PATH or a serial device")
+    parser.add_argument("--baud", type=int, default=DEFAULT_BAUD, help="default %(default)s")
+    parser.add_argument(
+        "--insecure", action="store_true", help="allow a tcp address other than loopback"
+    )
+
+
+def use_one_blas_thread() -> None:
+    """Call before numpy loads. Our matrices are small, and idle BLAS threads spin on the cores."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def leave(status: int) -> NoReturn:
+    """Exit at once. A normal exit can crash while a background thread is inside the compiler."""
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(OSError):
+            stream.flush()
+    os._exit(status)
+
+
+def main() -> NoReturn:
+    parser = argparse.ArgumentParser(
+        prog="flightsw",
+        description="The flight software. It waits for a simulator, takes its configuration "
+        "from it, flies one run and exits.",
+    )
+    add_link_options(parser)
+    parser.add_argument("--version", action="version", version=f"swarmpoint {__version__}")
+    parser.add_argument("--child", action="store_true", help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    use_one_blas_thread()
+    if arguments.child:
+        threading.Thread(target=_leave_with_parent, daemon=True).start()
+    try:
+        _serve(arguments)
+    except (LinkSetupError, LinkLostError) as error:
+        print(f"flightsw: {error}", file=sys.stderr)
+        leave(BAD_INPUT if isinstance(error, LinkSetupError) else BROKE_OFF)
+    except KeyboardInterrupt:
+        leave(INTERRUPTED)
+    leave(0)
+
+
+def _serve(arguments: argparse.Namespace) -> None:
+    def say(text: str) -> None:
+        if not arguments.child:
+            print(f"flightsw: {text}", file=sys.stderr, flush=True)
+
+    transport = open_transport(
+        arguments.url, listen=True, baud=arguments.baud, insecure=arguments.insecure
+    )
+    with contextlib.closing(transport):
+        from flightsw.server import Server  # slow to load, so a bad address is reported first
+
+        say(f"waiting for a simulator on {arguments.url}")
+        ticks = Server(transport, patient=arguments.child).serve()
+        say(f"the run ended after {ticks} ticks")
+
+
+def _leave_with_parent() -> None:
+    """The bench holds our standard input open for as long as it lives."""
+    while os.read(0, 1):
+        pass
+    os._exit(BROKE_OFF)

@@ -1,0 +1,101 @@
+"""From a wanted torque to actuator commands. Saturation shortens a torque and never turns it."""
+
+import numpy as np
+
+from flightsw.math.kernel import formula
+from flightsw.math.records import Array, Record, shaped
+from flightsw.math.vectors import ZERO, Mat3, Vec3, cross, determinant, dot, largest, solve, vec3
+from flightsw.models.constants import MAX_WHEELS
+from flightsw.models.craft import Craft
+
+_FLAT = 1e-6
+"""Axes whose Gram determinant is below this do not span three dimensions."""
+
+
+@formula
+def dipole_for(torque_b_nm: Vec3, field_b_t: Vec3, limit_a_m2: float) -> Vec3:
+    """The smallest dipole that gives the part of the torque across the field."""
+    strength = dot(field_b_t, field_b_t)
+    if strength == 0.0:
+        return ZERO
+    dipole = cross(field_b_t, torque_b_nm) / strength
+    if largest(dipole) <= limit_a_m2:
+        return dipole
+    # Rounding must not leave a component past the limit.
+    return (1.0 - 1e-15) * limit_a_m2 / largest(dipole) * dipole
+
+
+class WheelAllocator(Record):
+    shares: Array = shaped(MAX_WHEELS, 3)
+    """The pseudo-inverse of the axes: least squares, also for wheels that span less than 3-D."""
+    wanted_nm: Array = shaped(MAX_WHEELS)
+    free: Array = shaped(MAX_WHEELS, of=np.int8)
+
+
+def prepare_allocator(allocator: WheelAllocator, craft: Craft) -> None:
+    allocator.shares[:] = np.linalg.pinv(craft.wheel_axis_b.T, rtol=1e-6)
+
+
+@formula
+def allocate_to_wheels(
+    allocator: WheelAllocator,
+    craft: Craft,
+    torque_b_nm: Vec3,
+    speeds_rad_s: Array,
+    step_s: float,
+    torques_nm: Array,
+) -> None:
+    """Fill `torques_nm` to give the body as much of the torque as the limits allow.
+
+    The least-norm solution is followed until a wheel meets its torque or momentum limit. While
+    the others still span three dimensions they take over what is left, in the same way.
+    """
+    for wheel in range(craft.wheel_count):
+        torques_nm[wheel] = 0.0
+        allocator.free[wheel] = True
+        allocator.wanted_nm[wheel] = -dot(vec3(allocator.shares[wheel]), torque_b_nm)
+    left_b_nm = torque_b_nm
+    for _ in range(craft.wheel_count):
+        share, first_full = 1.0, -1
+        for wheel in range(craft.wheel_count):
+            wanted = allocator.wanted_nm[wheel]
+            room = _room_nm(craft, wheel, speeds_rad_s[wheel], torques_nm[wheel], wanted, step_s)
+            if room < share * abs(wanted):
+                share, first_full = room / abs(wanted), wheel
+        for wheel in range(craft.wheel_count):
+            limit = craft.wheel_max_torque_nm[wheel]
+            total = torques_nm[wheel] + share * allocator.wanted_nm[wheel]
+            torques_nm[wheel] = min(limit, max(-limit, total))
+        if first_full < 0:
+            return
+        allocator.free[first_full] = False
+        left_b_nm = (1.0 - share) * left_b_nm
+        if not _share_among_free(allocator, craft, left_b_nm):
+            return
+
+
+@formula
+def _room_nm(
+    craft: Craft, wheel: int, speed_rad_s: float, given_nm: float, wanted_nm: float, step_s: float
+) -> float:
+    """How much more torque a wheel can take in the wanted direction."""
+    sign = 1.0 if wanted_nm >= 0.0 else -1.0
+    momentum = sign * craft.wheel_inertia_kg_m2[wheel] * speed_rad_s
+    to_full = (craft.wheel_max_momentum_nms[wheel] - momentum) / step_s
+    return float(max(0.0, min(craft.wheel_max_torque_nm[wheel], to_full) - sign * given_nm))
+
+
+@formula
+def _share_among_free(allocator: WheelAllocator, craft: Craft, torque_b_nm: Vec3) -> bool:
+    gram = Mat3(ZERO, ZERO, ZERO)
+    for wheel in range(craft.wheel_count):
+        if allocator.free[wheel]:
+            a = vec3(craft.wheel_axis_b[wheel])
+            gram = Mat3(gram.x + a.x * a, gram.y + a.y * a, gram.z + a.z * a)
+    if determinant(gram) < _FLAT:
+        return False
+    multiplier = solve(gram, torque_b_nm)
+    for wheel in range(craft.wheel_count):
+        wanted = -dot(vec3(craft.wheel_axis_b[wheel]), multiplier)
+        allocator.wanted_nm[wheel] = wanted if allocator.free[wheel] else 0.0
+    return True

@@ -1,0 +1,131 @@
+"""The stretch of orbit that a plan is made for, sampled, as the flight side foresees it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from flightsw.config import FlightConfig
+from flightsw.guidance.reference import Knot, Reference, base_frame, store_motion
+from flightsw.math.kernel import formula, kernel
+from flightsw.math.records import Array, Record, Records, columns, shaped
+from flightsw.math.vectors import Vec3, cross, unit, vec3
+from flightsw.models.constants import MU_M3_S2
+from flightsw.models.craft import Craft
+from flightsw.models.geomagnetic import best_dipole_t, dipole_shapes
+from flightsw.models.inverse_dynamics import Situation
+from flightsw.models.orbit import coast
+from flightsw.models.surroundings import surroundings_along
+
+SAMPLES_PER_ORBIT = 96
+HORIZON_SAMPLES = SAMPLES_PER_ORBIT * 3 // 2 + 1
+"""A plan looks half an orbit beyond the one that is flown, so that it leaves a good start."""
+
+
+class PlanRequest(NamedTuple):
+    """A plan depends on nothing else, so a run repeats exactly however long planning takes."""
+
+    config: FlightConfig
+    craft: Records[Craft]
+    number: int
+    start_s: float
+    period_s: float
+    known_at_s: float
+    """The time of the three values below."""
+    position_i_m: Vec3
+    velocity_i_m_s: Vec3
+    wheel_momentum_b_nms: Vec3
+    previous: Reference | None
+
+    @property
+    def orbital(self) -> bool:
+        return self.config.guidance.goal == "orbital"
+
+    @property
+    def mean_motion_rad_s(self) -> float:
+        return math.tau / self.period_s
+
+    @property
+    def mean_inertia_kg_m2(self) -> float:
+        return float(np.trace(self.craft[0].inertia_kg_m2)) / 3.0
+
+
+class Waypoint(Record):
+    time_s: float
+    position_i_m: Array = shaped(3)
+    velocity_i_m_s: Array = shaped(3)
+    field_i_t: Array = shaped(3)
+    density_kg_m3: float
+    wheel_momentum_b_nms: Array = shaped(3)
+    base: Knot
+    """The motion of the goal's frame."""
+
+
+def forecast(request: PlanRequest, count: int = HORIZON_SAMPLES) -> Records[Waypoint]:
+    """With all of the onboard models."""
+    config = request.config
+    times_s = request.start_s + np.arange(count) * request.period_s / SAMPLES_PER_ORBIT
+    positions, velocities = coast(
+        request.position_i_m,
+        request.velocity_i_m_s,
+        np.append(request.known_at_s, times_s),
+        config.environment.j2,
+    )[:, 1:]
+    field, density = surroundings_along(config.environment, config.epoch, times_s, positions)
+    return _course(request, times_s, positions, velocities, field, density, config.environment.j2)
+
+
+def idealized(request: PlanRequest, real: Records[Waypoint], times_s: Array) -> Records[Waypoint]:
+    """The published planning model, which repeats every orbit (Drobysheva and Tkachev 2025).
+
+    The orbit is a circle, the air is uniform, and the field is the dipole, fixed in inertial
+    axes, that best fits the real course.
+    """
+    rate = request.mean_motion_rad_s
+    radius_m = math.cbrt(MU_M3_S2 / rate**2)
+    outward = unit(vec3(real[0].position_i_m))
+    along = unit(cross(cross(outward, vec3(real[0].velocity_i_m_s)), outward))
+    phase = rate * (times_s - real[0].time_s)
+    cosine, sine = np.cos(phase), np.sin(phase)
+    positions = radius_m * (np.outer(cosine, outward) + np.outer(sine, along))
+    velocities = radius_m * rate * (np.outer(cosine, along) - np.outer(sine, outward))
+    dipole_t = best_dipole_t(columns(real).position_i_m, columns(real).field_i_t, radius_m)
+    field = dipole_shapes(positions, radius_m) @ dipole_t
+    density = np.full(len(times_s), np.mean(columns(real).density_kg_m3))
+    return _course(request, times_s, positions, velocities, field, density, j2=False)
+
+
+def _course(
+    request: PlanRequest,
+    times_s: Array,
+    positions_i_m: Array,
+    velocities_i_m_s: Array,
+    field_i_t: Array,
+    density_kg_m3: Array,
+    j2: bool,
+) -> Records[Waypoint]:
+    course = Waypoint.zeros(len(times_s))
+    every = columns(course)
+    every.time_s, every.density_kg_m3 = times_s, density_kg_m3
+    every.position_i_m, every.velocity_i_m_s = positions_i_m, velocities_i_m_s
+    every.field_i_t = field_i_t
+    every.wheel_momentum_b_nms = np.array(request.wheel_momentum_b_nms)
+    _add_base_frames(course, request.orbital, j2)
+    return course
+
+
+@kernel
+def _add_base_frames(course: Records[Waypoint], orbital: bool, j2: bool) -> None:
+    for point in course:
+        frame = base_frame(orbital, vec3(point.position_i_m), vec3(point.velocity_i_m_s), j2)
+        store_motion(point.base, frame)
+
+
+@formula
+def situation_at(point: Waypoint) -> Situation:
+    return Situation(
+        vec3(point.position_i_m),
+        vec3(point.velocity_i_m_s),
+        point.density_kg_m3,
+        vec3(point.wheel_momentum_b_nms),
+    )

@@ -1,0 +1,74 @@
+"""References that sway about the goal by three small angles, and the torque they need.
+
+Angles come as arrays indexed [candidate, derivative (0 to 2), sample, axis].
+"""
+
+import numpy as np
+
+from flightsw.guidance.course import PlanRequest, Waypoint, situation_at
+from flightsw.guidance.reference import Knot, Reference, motion_in, store_motion
+from flightsw.math.angles import angles_of, motion_of
+from flightsw.math.kernel import formula, kernel
+from flightsw.math.motion import Motion, compose
+from flightsw.math.quaternions import Quat, conjugate, quat, rotate_back
+from flightsw.math.records import Array, Records
+from flightsw.math.vectors import ZERO, dot, unit, vec3
+from flightsw.models.craft import Craft
+from flightsw.models.inverse_dynamics import needed_torque
+
+
+def torque_along_field_nm(request: PlanRequest, course: Records[Waypoint], angles: Array) -> Array:
+    """The part of the needed torque that magnetorquers cannot give, by candidate and sample."""
+    torques = np.empty((len(angles), len(course)))
+    target = np.array(request.config.guidance.target_quaternion)
+    _torque_along_field(request.craft, course, target, np.ascontiguousarray(angles), torques)
+    return torques
+
+
+def reference_from(request: PlanRequest, course: Records[Waypoint], angles: Array) -> Reference:
+    """The reference of one candidate, with a knot at each sample."""
+    knots = Knot.zeros(len(course))
+    target = np.array(request.config.guidance.target_quaternion)
+    _fill_knots(course, target, np.ascontiguousarray(angles), knots)
+    return Reference(knots, request.orbital)
+
+
+def angles_to_join(request: PlanRequest) -> Array:
+    """The angles and their rates, as two rows, with which the previous reference hands over."""
+    if request.previous is None:
+        return np.zeros((2, 3))
+    motion = request.previous.at(request.start_s)
+    angles = angles_of(conjugate(quat(request.config.guidance.target_quaternion)) * motion.attitude)
+    turning_axes = [motion_of(angles, vec3(axis), ZERO).rate_rad_s for axis in np.eye(3)]
+    return np.array([angles, np.linalg.solve(np.transpose(turning_axes), motion.rate_rad_s)])
+
+
+@formula
+def _swayed(target: Quat, angles: Array, sample: int) -> Motion:
+    sway = motion_of(vec3(angles[0, sample]), vec3(angles[1, sample]), vec3(angles[2, sample]))
+    return Motion(target * sway.attitude, sway.rate_rad_s, sway.acceleration_rad_s2)
+
+
+@kernel
+def _torque_along_field(
+    craft: Records[Craft], course: Records[Waypoint], target: Array, angles: Array, torques: Array
+) -> None:
+    for sample in range(len(course)):
+        point = course[sample]
+        base, situation = motion_in(point.base), situation_at(point)
+        field_direction_i = unit(vec3(point.field_i_t))
+        for candidate in range(len(angles)):
+            motion = compose(base, _swayed(quat(target), angles[candidate], sample))
+            torques[candidate, sample] = dot(
+                needed_torque(craft[0], situation, motion),
+                rotate_back(motion.attitude, field_direction_i),
+            )
+
+
+@kernel
+def _fill_knots(
+    course: Records[Waypoint], target: Array, angles: Array, knots: Records[Knot]
+) -> None:
+    for sample in range(len(course)):
+        knots[sample].time_s = course[sample].time_s
+        store_motion(knots[sample], _swayed(quat(target), angles, sample))

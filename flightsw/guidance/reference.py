@@ -1,0 +1,115 @@
+"""The one reference type: attitude, rate and acceleration as a function of time.
+
+Between two knots the quaternion's four components are the quintics that match value and two
+derivatives at both. Normalising that curve gives rate and acceleration in closed form
+(Velishchanskiy 2017), so the three always agree with each other.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from flightsw.math.kernel import formula, kernel
+from flightsw.math.motion import AT_REST, Motion
+from flightsw.math.quaternions import Quat, conjugate, inner, pure, quat, vector_part
+from flightsw.math.records import Array, Record, Records, columns, shaped
+from flightsw.math.vectors import ZERO, Vec3, store, vec3
+from flightsw.models.orbit import orbital_frame
+
+
+class Knot(Record):
+    time_s: float
+    attitude: Array = shaped(4)
+    rate_rad_s: Array = shaped(3)
+    acceleration_rad_s2: Array = shaped(3)
+
+
+class Reference(NamedTuple):
+    """The wanted motion of the body in a base frame. It holds still beyond its end knots."""
+
+    knots: Records[Knot]
+    orbital: bool
+    """The base frame is the orbital one if true, else the inertial."""
+
+    def at(self, time_s: float) -> Motion:
+        motion = Knot.zeros()
+        _sample(self.knots, float(time_s), motion)
+        return motion_in(motion[0])
+
+
+def holding(attitude: Quat, orbital: bool) -> Reference:
+    """At rest in the base frame, for all time."""
+    knots = Knot.zeros()
+    columns(knots).attitude = np.array([attitude])
+    return Reference(knots, orbital)
+
+
+@formula
+def base_frame(orbital: bool, position_i_m: Vec3, velocity_i_m_s: Vec3, j2: bool) -> Motion:
+    return orbital_frame(position_i_m, velocity_i_m_s, j2) if orbital else AT_REST
+
+
+@formula
+def motion_in(knot: Knot) -> Motion:
+    return Motion(quat(knot.attitude), vec3(knot.rate_rad_s), vec3(knot.acceleration_rad_s2))
+
+
+@formula
+def store_motion(knot: Knot, motion: Motion) -> None:
+    store(knot.attitude, motion.attitude)
+    store(knot.rate_rad_s, motion.rate_rad_s)
+    store(knot.acceleration_rad_s2, motion.acceleration_rad_s2)
+
+
+@kernel
+def _sample(knots: Records[Knot], time_s: float, result: Records[Knot]) -> None:
+    store_motion(result[0], evaluate(knots, time_s))
+
+
+@formula
+def evaluate(knots: Records[Knot], time_s: float) -> Motion:
+    """The motion in the base frame."""
+    low, high = 0, len(knots) - 1
+    if time_s < knots[low].time_s or low == high:
+        return Motion(quat(knots[low].attitude), ZERO, ZERO)
+    if time_s > knots[high].time_s:
+        return Motion(quat(knots[high].attitude), ZERO, ZERO)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if knots[middle].time_s <= time_s else (low, middle)
+    span_s = knots[high].time_s - knots[low].time_s
+    share = (time_s - knots[low].time_s) / span_s
+    return _between(motion_in(knots[low]), motion_in(knots[high]), span_s, share)
+
+
+@formula
+def _between(first: Motion, last: Motion, span_s: float, s: float) -> Motion:
+    z0, v0, a0 = _derivatives(first, span_s, 1.0)
+    z1, v1, a1 = _derivatives(last, span_s, math.copysign(1.0, inner(z0, last.attitude)))
+    gap = z1 + -1.0 * (z0 + v0 + 0.5 * a0)
+    slope_gap, bend_gap = v1 + -1.0 * (v0 + a0), a1 + -1.0 * a0
+    c3 = 10.0 * gap + -4.0 * slope_gap + 0.5 * bend_gap
+    c4 = -15.0 * gap + 7.0 * slope_gap + -1.0 * bend_gap
+    c5 = 6.0 * gap + -3.0 * slope_gap + 0.5 * bend_gap
+    z = z0 + s * (v0 + s * (0.5 * a0 + s * (c3 + s * (c4 + s * c5))))
+    v = 1.0 / span_s * (v0 + s * (a0 + s * (3.0 * c3 + s * (4.0 * c4 + 5.0 * s * c5))))
+    a = 1.0 / span_s**2 * (a0 + s * (6.0 * c3 + s * (12.0 * c4 + 20.0 * s * c5)))
+    return motion_of_curve(z, v, a)
+
+
+@formula
+def motion_of_curve(z: Quat, velocity: Quat, acceleration: Quat) -> Motion:
+    """The motion of z / |z|, for any curve z(t) of four components that avoids zero."""
+    inverse_square = 1.0 / inner(z, z)
+    rate = 2.0 * inverse_square * vector_part(conjugate(z) * velocity)
+    bend = vector_part(conjugate(z) * acceleration) - inner(z, velocity) * rate
+    return Motion(math.sqrt(inverse_square) * z, rate, 2.0 * inverse_square * bend)
+
+
+@formula
+def _derivatives(motion: Motion, span_s: float, sign: float) -> tuple[Quat, Quat, Quat]:
+    """The quaternion and its first two derivatives, with the span as the unit of time."""
+    q, half_rate = sign * motion.attitude, pure(span_s / 2.0 * motion.rate_rad_s)
+    slope = q * half_rate
+    return q, slope, slope * half_rate + q * pure(span_s**2 / 2.0 * motion.acceleration_rad_s2)

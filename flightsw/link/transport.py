@@ -1,0 +1,31 @@
+"""What the protocol needs of a transport. Frames may be lost or damaged on any of them."""
+
+from typing import Protocol
+
+DEFAULT_BAUD = 115200
+
+
+class Transport(Protocol):
+    name: str
+
+    def send(self, frame: bytes) -> None:
+        """Never waits for the peer: a frame that cannot go is lost."""
+
+    def receive(self, timeout_s: float) -> bytes | None:
+        """The next frame, or None if none came in time."""
+
+    def round_trip_s(self, frame_bytes: int) -> float:
+        """How long to wait for a reply before a frame of this size is worth sending again."""
+
+    def close(self) -> None: ...
+
+
+def open_transport(url: str, *, listen: bool, baud: int, insecure: bool = False) -> Transport:
+    """`url` is tcp://HOST:PORT, ipc://PATH or a serial device. The flight side listens."""
+    if "://" in url:
+        from flightsw.link.zeromq import ZmqTransport
+
+        return ZmqTransport(url, listen=listen, insecure=insecure)
+    from flightsw.link.serial_line import SerialTransport
+
+    return SerialTransport.on_device(url, baud)

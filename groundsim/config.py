@@ -1,0 +1,65 @@
+"""What the simulator is given: the real craft, where it starts, and the real world."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from flightsw.math.angles import motion_of
+from flightsw.math.quaternions import rotate
+from flightsw.math.vectors import ZERO, Vec3, vec3
+from flightsw.models.settings import Environment, Magnetorquers, Spacecraft, Wheels
+from flightsw.models.tables import NotNegative, Quaternion, Table, Triple, numbers
+
+
+class Truth(Table):
+    """How the real craft differs from the one that the flight software is told of."""
+
+    inertia_error: Annotated[list[Annotated[float, Field(gt=-1, le=100)]], numbers(3)] = [0.0] * 3
+    inertia_rotation_deg: Triple = [0.0] * 3
+    center_of_mass_error_m: Triple = [0.0] * 3
+    density_factor: Annotated[float, Field(ge=0, le=1e6)] = 1.0
+    residual_dipole_a_m2: Triple = [0.0] * 3
+
+    def applied_to(self, told: Spacecraft) -> Spacecraft:
+        """The inertia becomes Q^T J Q, Q being a stretch times a 2-3-1 direction-cosine matrix."""
+        pitch, yaw, roll = np.radians(self.inertia_rotation_deg)
+        turn = motion_of(Vec3(roll, pitch, yaw), ZERO, ZERO).attitude
+        cosines = np.array([rotate(turn, vec3(axis)) for axis in np.eye(3)])
+        distortion = np.sqrt(1.0 + np.array(self.inertia_error))[:, None] * cosines
+        return told.model_copy(
+            update={
+                "inertia_kg_m2": (distortion.T @ told.inertia_kg_m2 @ distortion).tolist(),
+                "center_of_mass_m": np.add(
+                    told.center_of_mass_m, self.center_of_mass_error_m
+                ).tolist(),
+            }
+        )
+
+
+class TrueEnvironment(Environment):
+    random_torque_fraction: NotNegative = 0.0
+    random_torque_nm: NotNegative = 0.0
+
+
+class Initial(Table):
+    frame: Literal["orbital", "inertial"] = "orbital"
+    quaternion: Quaternion = [1.0, 0.0, 0.0, 0.0]
+    rate_deg_s: Annotated[list[Annotated[float, Field(ge=-900, le=900)]], numbers(3)] = [0.0] * 3
+
+
+@dataclass(frozen=True)
+class SimulatorConfig:
+    epoch: datetime
+    step_s: float
+    seed: int
+    position_i_m: Vec3
+    velocity_i_m_s: Vec3
+    spacecraft: Spacecraft
+    truth: Truth
+    environment: TrueEnvironment
+    initial: Initial
+    magnetorquers: Magnetorquers | None
+    wheels: Wheels | None

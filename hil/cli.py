@@ -1,0 +1,153 @@
+"""The arguments of `hil` and `groundsim`. Nothing slow is imported until a command runs."""
+
+import argparse
+import importlib
+import json
+import signal
+import sys
+from pathlib import Path
+from typing import NoReturn
+
+from flightsw import __version__
+from flightsw.cli import (
+    BAD_INPUT,
+    BROKE_OFF,
+    INTERRUPTED,
+    add_link_options,
+    leave,
+    use_one_blas_thread,
+)
+from flightsw.link.errors import LinkSetupError
+from hil.console import printable
+from hil.errors import InputError
+
+_STATUSES = (
+    "Exit status: 0 done and requirements met; 1 a requirement not met; 2 bad input; "
+    "3 the run broke off; 130 interrupted."
+)
+_LINKS = ("zmq", "serial", "fused")
+
+
+def main() -> NoReturn:
+    leave(execute(hil_parser().parse_args()))
+
+
+def groundsim_main() -> NoReturn:
+    """The simulator alone needs the bench's scenarios and run folder, so its command is here."""
+    leave(execute(groundsim_parser().parse_args()))
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    use_one_blas_thread()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    module, function = arguments.handler.split(":")
+    try:
+        return int(getattr(importlib.import_module(f"hil.commands.{module}"), function)(arguments))
+    except (InputError, LinkSetupError) as error:
+        return _fail(arguments, str(error), BAD_INPUT)
+    except BrokenPipeError:
+        return BROKE_OFF
+    except OSError as error:
+        return _fail(
+            arguments, f"{error.filename or 'error'}: {error.strerror or error}", BAD_INPUT
+        )
+    except KeyboardInterrupt:
+        return _fail(arguments, "interrupted", INTERRUPTED)
+
+
+def _fail(arguments: argparse.Namespace, message: str, status: int) -> int:
+    print(f"error: {printable(message)}", file=sys.stderr)
+    if arguments.json:
+        print(json.dumps({"passed": False, "error": message}))
+    return status
+
+
+def hil_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="hil", description="The swarmpoint test bench.", epilog=_STATUSES
+    )
+    parser.add_argument("--version", action="version", version=f"swarmpoint {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(name: str, handler: str, summary: str) -> argparse.ArgumentParser:
+        return _handled_by(commands.add_parser(name, help=summary, description=summary), handler)
+
+    run = command("run", "run:run", "fly a scenario, and write its run folder and report")
+    _add_scenario(run)
+    _add_out(run)
+    run.add_argument("--link", choices=_LINKS, help="default: zmq, or serial with --port")
+    run.add_argument("--port", metavar="DEVICE", help="the flight side is a board on this port")
+    run.add_argument("--baud", type=int, metavar="N", help="default 115200")
+
+    _add_scenario(command("plan", "plan:plan", "make a scenario's first plan only"))
+
+    check = command("check", "check:check", "fly scenarios and test their requirements")
+    check.add_argument("scenarios", nargs="*", metavar="SCENARIO", help="default: all that ship")
+    _add_overrides(check)
+    check.add_argument("--junit", type=Path, metavar="FILE", help="write JUnit XML")
+    check.add_argument("--link", choices=_LINKS, default="fused", help="default: fused")
+    check.add_argument("--out", type=Path, metavar="DIR", help="keep the run folders in here")
+
+    report = command("report", "report:report", "write a run's report again")
+    report.add_argument("run", type=Path, metavar="RUN", help="a run folder")
+
+    export = command("export", "export:export", "write a run's telemetry in another format")
+    export.add_argument("run", type=Path, metavar="RUN", help="a run folder")
+    export.add_argument("--csv", type=Path, metavar="FILE", required=True, help="one row per tick")
+
+    command("scenarios", "scenarios:scenarios", "list the scenarios that ship")
+
+    init = command("init", "scenarios:init", "start a scenario file of your own")
+    init.add_argument("file", type=Path, metavar="FILE")
+    init.add_argument(
+        "--from", dest="source", default="magnetic-6u", metavar="NAME", help="default: %(default)s"
+    )
+    return parser
+
+
+def groundsim_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="groundsim",
+        description="The simulator alone, against flight software that is started separately.",
+        epilog=_STATUSES,
+    )
+    parser.add_argument("--version", action="version", version=f"swarmpoint {__version__}")
+    _add_scenario(_handled_by(parser, "run:simulate"))
+    add_link_options(parser)
+    _add_out(parser)
+    parser.add_argument(
+        "--wait",
+        type=float,
+        default=60.0,
+        metavar="SECONDS",
+        help="how long to wait for the flight software (default %(default)g)",
+    )
+    return parser
+
+
+def _handled_by(parser: argparse.ArgumentParser, handler: str) -> argparse.ArgumentParser:
+    parser.set_defaults(handler=handler)
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    return parser
+
+
+def _add_scenario(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "scenario", metavar="SCENARIO", help="a file, or the name of one that ships"
+    )
+    _add_overrides(parser)
+
+
+def _add_overrides(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--set",
+        dest="overrides",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="override a dotted key with a TOML value; repeatable",
+    )
+
+
+def _add_out(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", type=Path, metavar="DIR", help="default: a new folder in runs/")

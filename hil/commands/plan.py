@@ -1,0 +1,47 @@
+"""`hil plan`."""
+
+from argparse import Namespace
+
+from flightsw.computer import FlightComputer, plan_events
+from flightsw.link.waiting import in_background, wait_for
+from flightsw.planning import Plan, make_plan
+from groundsim.simulator import Simulator
+from hil.console import Display
+from hil.errors import InputError
+from hil.output import NOT_MET, emit, figure
+from hil.record.events import jsonable, warning_text
+from hil.scenario.advice import warnings_for
+from hil.scenario.loading import load_scenario
+from hil.scenario.resolved import Scenario
+
+
+def plan(arguments: Namespace) -> int:
+    scenario = load_scenario(arguments.scenario, arguments.overrides)
+    if not scenario.flight.closed_loop:
+        raise InputError(
+            f"{arguments.scenario}: control: without feedback there is nothing to plan"
+        )
+    with Display(scenario.file.name) as display:
+        for text in warnings_for(scenario):
+            display.warn(text)
+        first = wait_for(in_background(_first_plan, scenario), "planning", display.waiting)
+        for event in plan_events(first, 0, 0.0):
+            if event.get("level") == "warning":
+                display.warn(warning_text(event))
+
+    gains = first.gains._asdict() if first.gains else {}
+    result = {"name": scenario.file.name, "refusal": first.refusal, **first.details, "gains": gains}
+    if scenario.flight.actuator == "wheels":
+        result["slews"] = []
+    lines = [f"{scenario.file.name}: {'REFUSED' if first.refusal else 'planned'}"]
+    for key, value in (first.details | gains).items():
+        if isinstance(value, str | float | int):
+            lines.append(f"  {key:<32} {figure(value) if isinstance(value, float) else value}")
+    emit(arguments, jsonable(result), lines)
+    return NOT_MET if first.refusal else 0
+
+
+def _first_plan(scenario: Scenario) -> Plan:
+    request = FlightComputer(scenario.flight, Simulator(scenario.simulator).sensors).request()
+    make_plan(request)  # loads or compiles the kernels, which the time reported leaves out
+    return make_plan(request)

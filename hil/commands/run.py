@@ -1,0 +1,56 @@
+"""`hil run` and `groundsim`."""
+
+import sys
+from argparse import Namespace
+from contextlib import AbstractContextManager
+from pathlib import Path
+
+from flightsw.link.transport import DEFAULT_BAUD
+from hil.connection import Connection, connect_to, start_flight_side
+from hil.console import Display, printable
+from hil.errors import InputError
+from hil.output import emit, exit_status, summary_lines
+
+
+def run(arguments: Namespace) -> int:
+    link = arguments.link or ("serial" if arguments.port else "zmq")
+    if link != "serial" and (arguments.port or arguments.baud is not None):
+        raise InputError("--port and --baud go with --link serial")
+    baud = DEFAULT_BAUD if arguments.baud is None else arguments.baud
+    if arguments.port:
+        return _fly_and_report(arguments, connect_to(arguments.port, baud))
+    return _fly_and_report(arguments, start_flight_side(link, baud))
+
+
+def simulate(arguments: Namespace) -> int:
+    if not arguments.wait > 0:
+        raise InputError("--wait must be a positive number of seconds")
+    return _fly_and_report(
+        arguments, connect_to(arguments.url, arguments.baud, arguments.wait, arguments.insecure)
+    )
+
+
+def _fly_and_report(
+    arguments: Namespace, flight_side: AbstractContextManager[Connection | None]
+) -> int:
+    with flight_side as connection:
+        # These load while the flight side's process does.
+        from hil.record.folder import create_run_folder
+        from hil.runner import fly
+        from hil.scenario.loading import load_scenario
+
+        scenario = load_scenario(arguments.scenario, arguments.overrides)
+        link = connection.kind if connection else "fused"
+        folder = create_run_folder(scenario, link, arguments.out, Path("runs"))
+        with Display(scenario.file.name) as display:
+            if connection and connection.child is None:
+                display.say(f"Waiting for the flight software on {connection.transport.name}")
+            summary = fly(folder, connection, display)
+
+    from hil.report.page import write_report
+
+    write_report(folder, summary)
+    if summary["error"]:
+        print(f"error: {printable(summary['error'])}", file=sys.stderr)
+    emit(arguments, summary, summary_lines(summary))
+    return exit_status(summary)

@@ -1,0 +1,41 @@
+"""`hil scenarios` and `hil init`."""
+
+import re
+import shlex
+import tomllib
+from argparse import Namespace
+
+import tomli_w
+
+from hil.errors import InputError, nearest
+from hil.output import emit
+from hil.scenario.shipped import shipped
+
+
+def scenarios(arguments: Namespace) -> int:
+    listing = [
+        {"name": name, "description": tomllib.loads(path.read_text("utf-8"))["description"]}
+        for name, path in shipped().items()
+    ]
+    lines = [f"{each['name']:<24}{each['description']}" for each in listing]
+    emit(arguments, {"scenarios": listing}, lines)
+    return 0
+
+
+def init(arguments: Namespace) -> int:
+    sources, target = shipped(), arguments.file
+    if arguments.source not in sources:
+        raise InputError(
+            f"--from {arguments.source}: no scenario of that name ships; "
+            f"the nearest is {nearest(arguments.source, sources)}"
+        )
+    if target.exists():
+        raise InputError(f"{target}: already exists, and is left as it is")
+    own_name = tomli_w.dumps({"name": target.stem}).strip()
+    text = sources[arguments.source].read_text("utf-8")
+    text = re.sub(r"^name = .*", lambda _: own_name, text, count=1, flags=re.M)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    target.write_text(text, encoding="utf-8")
+    hint = f"Wrote {target}. Edit it, then: hil run {shlex.quote(str(target))}"
+    emit(arguments, {"file": str(target)}, [hint])
+    return 0

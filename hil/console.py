@@ -1,0 +1,77 @@
+"""What the user is told while a command works. It all goes to standard error."""
+
+import sys
+from types import TracebackType
+from typing import TYPE_CHECKING, Self
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+_COMPILING = "Compiling the kernels. This happens once, and takes up to a minute."
+
+
+def printable(text: str) -> str:
+    """Users' text must not steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
+
+
+class Display:
+    """A progress bar on a terminal; elsewhere, only the lines that are worth keeping in a log."""
+
+    def __init__(self, title: str) -> None:
+        self._title = printable(title)
+        self._bar: Progress | None = None
+        self._said_compiling = False
+
+    def __enter__(self) -> Self:
+        if sys.stderr.isatty():
+            self._bar = _new_bar()
+            self._task = self._bar.add_task(self._title, total=None)
+            self._bar.start()
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+
+    def waiting(self, activity: str) -> None:
+        if activity == "compiling" and not self._said_compiling:
+            self._said_compiling = True
+            self.say(_COMPILING)
+        if self._bar is not None:
+            description = f"{self._title}: {printable(activity)[:20]}"
+            self._bar.update(self._task, description=description, refresh=True)
+
+    def progress(self, done: int, total: int) -> None:
+        if self._bar is not None:
+            self._bar.update(
+                self._task, description=self._title, completed=done, total=total, refresh=True
+            )
+
+    def warn(self, text: str) -> None:
+        self.say(f"warning: {text}")
+
+    def say(self, text: str) -> None:
+        if self._bar is not None:
+            self._bar.console.out(printable(text), highlight=False)
+        else:
+            print(printable(text), file=sys.stderr, flush=True)
+
+
+def _new_bar() -> "Progress":
+    from rich import console, progress
+
+    return progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+        console=console.Console(stderr=True),
+        auto_refresh=False,  # its thread would take the interpreter from the control loop
+        redirect_stdout=False,
+    )

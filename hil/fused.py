@@ -1,0 +1,62 @@
+"""The flight step and the plant step, called in turn by one compiled loop with no link between."""
+
+from collections.abc import Callable
+
+from flightsw.computer import FlightComputer
+from flightsw.config import FlightConfig
+from flightsw.guidance.reference import Knot
+from flightsw.link.payloads import Command, Event, Sensors
+from flightsw.link.waiting import wait_for
+from flightsw.math.kernel import bind, kernel
+from flightsw.math.records import Records
+from flightsw.step import FlightState, flight_step
+from groundsim.simulator import Simulator
+from groundsim.step import Plant, plant_step
+from groundsim.telemetry import Row
+
+
+class Fused:
+    def __init__(
+        self,
+        simulator: Simulator,
+        config: FlightConfig,
+        on_event: Callable[[Event], None],
+        on_wait: Callable[[str], None] = lambda activity: None,
+    ) -> None:
+        self.simulator = simulator
+        self.computer = computer = FlightComputer(config, simulator.sensors)
+        self._on_event, self._on_wait = on_event, on_wait
+        self._loop = bind(
+            _loop,
+            simulator.plant,
+            simulator.rows,
+            computer.state,
+            computer.sensors,
+            computer.command,
+            then=(computer.reference.knots, 0),
+        )
+
+    def advance(self, ticks: int) -> bool:
+        """Take at most this many steps. False if the last could not be integrated."""
+        computer, tick = self.computer, self.simulator.tick
+        for event in computer.attend(tick, lambda plan: wait_for(plan, "planning", self._on_wait)):
+            self._on_event(event)
+        ticks = int(min(ticks, computer.next_duty_tick - tick))
+        return bool(self._loop(computer.reference.knots, ticks))
+
+
+@kernel
+def _loop(
+    plant: Records[Plant],
+    rows: Records[Row],
+    flight: Records[FlightState],
+    sensors: Records[Sensors],
+    command: Records[Command],
+    knots: Records[Knot],
+    ticks: int,
+) -> bool:
+    for _ in range(ticks):
+        flight_step(flight[0], sensors[0], command[0], knots)
+        if not plant_step(plant[0], sensors[0], rows, command[0]):
+            return False
+    return True

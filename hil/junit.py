@@ -1,0 +1,29 @@
+"""Verdicts as JUnit XML: a suite per scenario, a case for the run and one per requirement."""
+
+from xml.etree import ElementTree
+
+from hil.console import printable
+from hil.output import requirement_text
+from hil.summary import Summary
+
+
+def junit_xml(summaries: list[Summary]) -> bytes:
+    root = ElementTree.Element("testsuites", name="hil check")
+    for summary in summaries:
+        name, seconds = printable(summary["name"]), f"{summary['loop_wall_s'] or 0:.3f}"
+        suite = ElementTree.SubElement(root, "testsuite", name=name, time=seconds)
+        run = ElementTree.SubElement(suite, "testcase", classname=name, name="run", time=seconds)
+        if summary["status"] != "complete":
+            ElementTree.SubElement(run, "error", message=printable(summary["error"]))
+        for requirement in summary["requirements"]:
+            case = ElementTree.SubElement(
+                suite, "testcase", classname=name, name=requirement["name"]
+            )
+            if not requirement["passed"]:
+                ElementTree.SubElement(case, "failure", message=requirement_text(requirement))
+            ElementTree.SubElement(case, "system-out").text = requirement_text(requirement)
+    for group in (root, *root):
+        for attribute, tag in (("tests", "testcase"), ("failures", "failure"), ("errors", "error")):
+            group.set(attribute, str(len(list(group.iter(tag)))))
+    ElementTree.indent(root)
+    return bytes(ElementTree.tostring(root, encoding="utf-8", xml_declaration=True))

@@ -1,0 +1,57 @@
+"""Results in words, and on standard output."""
+
+import json
+from argparse import Namespace
+from typing import Any
+
+from flightsw.cli import BROKE_OFF, INTERRUPTED
+from hil.console import printable
+
+NOT_MET = 1
+
+
+def emit(arguments: Namespace, result: dict[str, Any], lines: list[str]) -> None:
+    print(json.dumps(result, indent=2) if arguments.json else printable("\n".join(lines)))
+
+
+def figure(value: float | None) -> str:
+    return "not measured" if value is None else f"{value:.4g}"
+
+
+def exit_status(summary: dict[str, Any]) -> int:
+    if summary["status"] == "complete":
+        return 0 if summary["passed"] else NOT_MET
+    return INTERRUPTED if summary["status"] == "interrupted" else BROKE_OFF
+
+
+def verdict_of(summary: dict[str, Any]) -> str:
+    if summary["status"] != "complete":
+        return str(summary["status"]).replace("_", " ").upper()
+    if not summary["requirements"]:
+        return "DONE (no requirements)"
+    return "PASSED" if summary["passed"] else "FAILED"
+
+
+def requirement_text(requirement: dict[str, Any]) -> str:
+    return f"{requirement['name']} {figure(requirement['value'])} (limit {requirement['limit']:g})"
+
+
+def summary_lines(summary: dict[str, Any]) -> list[str]:
+    pointing, link = summary["pointing"], summary["link"]
+    wall_s = "" if summary["loop_wall_s"] is None else f" in {summary['loop_wall_s']:.2f} s"
+    lines = [
+        f"{summary['name']}: {verdict_of(summary)}",
+        f"  flown       {summary['steps']} steps ({summary['duration_s']:g} s){wall_s}, "
+        f"{summary['plans']} plans",
+        f"  link        {link['kind']}, {link['frames_lost']} frames lost, "
+        f"{link['frames_corrupt']} corrupt",
+    ]
+    for label, key in (("error", "max_deg"), ("axis error", "max_axis_deg")):
+        if pointing[key] is not None:
+            settled = pointing[f"settled_{key}"]
+            tail = "" if settled is None else f", {figure(settled)} once settled"
+            lines.append(f"  {label:<11} {figure(pointing[key])} deg at most{tail}")
+    for requirement in summary["requirements"]:
+        verdict = "met" if requirement["passed"] else "NOT MET"
+        lines.append(f"  {verdict:<11} {requirement_text(requirement)}")
+    return [*lines, f"  report      {summary['report']}"]

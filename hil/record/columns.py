@@ -1,0 +1,59 @@
+"""The names of the telemetry's columns."""
+
+from collections.abc import Iterable
+
+from flightsw.math.records import Array, Records, columns
+from groundsim.telemetry import Row
+from hil.pointing import Pointing
+from hil.scenario.schema import ScenarioFile
+
+XYZ = ("x", "y", "z")
+ANGLES = ("roll", "pitch", "yaw")
+DISTURBANCES = ("gravity", "aerodynamic", "residual_dipole", "random")
+
+
+def wheel_numbers(file: ScenarioFile) -> range:
+    return range(1, 1 + (len(file.wheels.axes) if file.wheels else 0))
+
+
+def names(pattern: str, parts: Iterable[object] = XYZ) -> list[str]:
+    return [pattern.format(part) for part in parts]
+
+
+def truth_columns(file: ScenarioFile, rows: Records[Row]) -> dict[str, Array]:
+    row, wheels = columns(rows), wheel_numbers(file)
+    return {
+        "t_s": row.time_s,
+        "mode": row.mode,
+        **_split("q_{}", row.q_ib, "wxyz"),
+        **_split("rate_{}_rad_s", row.rate_b_rad_s),
+        **_split("position_{}_m", row.position_i_m),
+        **_split("velocity_{}_m_s", row.velocity_i_m_s),
+        **_split("field_{}_t", row.field_b_t),
+        **_split("dipole_{}_a_m2", row.dipole_b_a_m2, XYZ if file.magnetorquers else ()),
+        **_split("wheel_{}_speed_rad_s", row.wheel_speed_rad_s, wheels),
+        **_split("wheel_{}_torque_nm", row.wheel_torque_nm, wheels),
+        **_split("reference_q_{}", row.reference_q_ib, "wxyz"),
+        "density_kg_m3": row.density_kg_m3,
+        **{
+            name: values
+            for source in DISTURBANCES
+            for name, values in _split(
+                f"{source}_torque_{{}}_nm", row[f"{source}_torque_b_nm"]
+            ).items()
+        },
+    }
+
+
+def pointing_columns(pointing: Records[Pointing]) -> dict[str, Array]:
+    each = columns(pointing)
+    return {
+        "error_deg": each.error_deg,
+        "tracking_error_deg": each.tracking_error_deg,
+        **_split("{}_deg", each.angles_deg, ANGLES),
+        **_split("reference_{}_deg", each.reference_angles_deg, ANGLES),
+    }
+
+
+def _split(pattern: str, values: Array, parts: Iterable[object] = XYZ) -> dict[str, Array]:
+    return {name: values[:, index] for index, name in enumerate(names(pattern, parts))}

@@ -1,0 +1,55 @@
+"""Telemetry as an Arrow IPC stream, which stays readable up to its last whole batch."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from flightsw.link.payloads import Mode
+from flightsw.math.records import Array
+
+Batch = dict[str, Array]
+_MODES: dict[float, str] = {int(mode): mode.name.lower() for mode in Mode}
+
+
+class TelemetryWriter:
+    """Every column is float64. The schema's metadata names the values of `mode`."""
+
+    def __init__(self, path: Path, column_names: list[str]) -> None:
+        fields = [(name, pa.float64()) for name in column_names]
+        self._schema = pa.schema(fields, metadata={"modes": json.dumps(_MODES)})
+        self._file = pa.OSFile(str(path), "wb")
+        self._stream = pa.ipc.new_stream(self._file, self._schema)
+
+    def write(self, batch: Batch) -> None:
+        arrays = [_arrow_array(values) for values in batch.values()]
+        self._stream.write_batch(pa.RecordBatch.from_arrays(arrays, schema=self._schema))
+
+    def close(self) -> None:
+        self._stream.close()
+        self._file.close()
+
+
+def _arrow_array(values: Array) -> pa.Array:
+    """pa.array would import pandas wherever that is installed, which takes half a second."""
+    buffer = pa.py_buffer(np.ascontiguousarray(values))
+    return pa.Array.from_buffers(pa.float64(), len(values), [None, buffer])
+
+
+def read_batches(path: Path) -> Iterator[Batch]:
+    """Ends quietly where a killed run's file is cut off."""
+    try:
+        with pa.OSFile(str(path)) as file:
+            for batch in pa.ipc.open_stream(file):
+                yield {
+                    name: np.frombuffer(column.buffers()[1], np.float64, len(column))
+                    for name, column in zip(batch.schema.names, batch.columns, strict=True)
+                }
+    except (pa.ArrowInvalid, OSError):
+        return
+
+
+def mode_name(code: float) -> str:
+    return _MODES.get(code, f"mode_{code:g}")

@@ -1,0 +1,44 @@
+"""Putting the page together."""
+
+from importlib import resources
+
+import jinja2
+
+from hil.output import figure, verdict_of
+from hil.record.events import jsonable
+from hil.record.folder import REPORT, SCENARIO, RunFolder
+from hil.report.charts import charts_for
+from hil.summary import Summary
+from hil.text_files import read_text
+
+_ROWS_SHOWN = 200
+
+
+def write_report(folder: RunFolder, summary: Summary) -> None:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("hil.report", "assets"),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters["figure"] = _cell
+    plans = [event for event in folder.events() if event["event"] in ("plan", "plan_refused")]
+    ticks = summary["steps"] + 1 if summary["pointing"]["max_deg"] is not None else 0
+    page = templates.get_template("run.html").render(
+        summary=summary,
+        verdict=verdict_of(summary),
+        scenario=folder.scenario,
+        manifest=folder.manifest,
+        scenario_text=read_text(folder.path / SCENARIO),
+        plans=plans[:_ROWS_SHOWN],
+        plans_left_out=len(plans[_ROWS_SHOWN:]),
+        charts=jsonable(charts_for(folder, ticks)),
+        plotly=resources.files("plotly").joinpath("package_data/plotly.min.js").read_text("utf-8"),
+    )
+    (folder.path / REPORT).write_text(page, encoding="utf-8", errors="replace")
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return figure(value)
+    return str(value) if isinstance(value, int | str) else "\N{EN DASH}"

@@ -1,0 +1,93 @@
+"""Warnings about a valid scenario: keys that do nothing in it, and models outside their range."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+
+import numpy as np
+
+from flightsw.math.vectors import norm
+from flightsw.models.constants import EARTH_RADIUS_M
+from flightsw.models.geomagnetic import IGRF_FIRST, IGRF_LAST
+from hil.scenario.resolved import Scenario
+
+_ELEMENTS_LAST_DAYS = 14
+_INNER_MAGNETOSPHERE_M = 3 * EARTH_RADIUS_M
+
+
+def warnings_for(scenario: Scenario, *, linked: bool = True) -> list[str]:
+    return [*_out_of_range(scenario), *_without_effect(scenario, linked)]
+
+
+def _out_of_range(scenario: Scenario) -> Iterator[str]:
+    file, start, flight = scenario.file, scenario.start, scenario.flight
+    has_field = file.environment.field != "none"
+    if has_field and start.epoch + timedelta(seconds=scenario.duration_s) > IGRF_LAST:
+        yield (
+            f"epoch: IGRF-14 covers {IGRF_FIRST.year} to {IGRF_LAST.year}; "
+            f"after that the field is held as it is at the start of {IGRF_LAST.year}"
+        )
+    if has_field and norm(start.position_i_m) > _INNER_MAGNETOSPHERE_M:
+        yield "orbit: at this height the field of the magnetosphere matters, and is not modelled"
+    age_days = abs((start.epoch - (start.elements_epoch or start.epoch)).days)
+    if age_days > _ELEMENTS_LAST_DAYS:
+        yield f"epoch: {age_days} days from that of orbit.file, whose elements hold for days only"
+    if scenario.settle_s > scenario.steps * file.step_s:
+        key = "settle_s" if file.settle_s else "settle_orbits"
+        yield f"{key}: the run ends before it, so there are no settled figures"
+    if np.any(np.abs(file.spacecraft.center_of_mass_m) > np.array(file.spacecraft.box_m) / 2):
+        yield "spacecraft.center_of_mass_m: lies outside spacecraft.box_m"
+    if flight.actuator == "magnetorquers" and not has_field:
+        yield 'environment.field: is "none", so the magnetorquers can do nothing'
+    steering = file.wheels if flight.actuator == "wheels" and flight.closed_loop else None
+    if steering and np.linalg.matrix_rank(steering.axes, tol=1e-6) < 3:
+        yield "wheels.axes: do not span three dimensions, so some torques cannot be made"
+
+
+def _without_effect(scenario: Scenario, linked: bool) -> Iterator[str]:
+    for applies, reason, tables in _idle_keys(scenario, linked):
+        for table, keys in tables.items() if applies else ():
+            for key in getattr(scenario.file, table).changed(*keys.split()):
+                yield f"{table}.{key}: has no effect {reason}"
+    if scenario.file.magnetorquers and scenario.flight.actuator != "magnetorquers":
+        yield (
+            "magnetorquers.max_dipole_a_m2: has no effect with "
+            f'control.actuator = "{scenario.flight.actuator}"'
+        )
+
+
+def _idle_keys(scenario: Scenario, linked: bool) -> list[tuple[bool, str, dict[str, str]]]:
+    """When a condition holds, why, and which keys of which tables then do nothing."""
+    environment, flight = scenario.file.environment, scenario.flight
+    air = environment.atmosphere
+    with_air = f'with environment.atmosphere = "{air}"'
+    return [
+        (air in ("msis", "none"), with_air, {"environment": "density_kg_m3"}),
+        (air != "exponential", with_air, {"environment": "density_altitude_km scale_height_km"}),
+        (air != "msis", with_air, {"environment": "f107_sfu f107_mean_sfu ap_index"}),
+        (
+            air == "none",
+            with_air,
+            {
+                "environment": "corotating_air specular_fraction reemission_ratio",
+                "spacecraft": "mass_kg box_m center_of_mass_m",
+                "truth": "density_factor center_of_mass_error_m",
+            },
+        ),
+        (
+            not environment.gravity_gradient,
+            "without environment.gravity_gradient",
+            {"environment": "random_torque_fraction"},
+        ),
+        (environment.field == "none", "without a field", {"truth": "residual_dipole_a_m2"}),
+        (
+            not flight.closed_loop,
+            "without feedback control",
+            {"control": "law attitude_gain_nm rate_gain_nms", "guidance": "planner"},
+        ),
+        (
+            flight.closed_loop and flight.actuator == "wheels",
+            "with wheels, which hold the goal itself",
+            {"guidance": "planner"},
+        ),
+        (not linked, "with --link fused", {"link": "timeout_s drop_fraction corrupt_fraction"}),
+    ]

@@ -1,0 +1,69 @@
+"""A failed validation as one sentence that names the key and the cause."""
+
+import typing
+from collections.abc import Iterator, Sequence
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from hil.errors import nearest
+
+_LONGEST_QUOTE = 60
+
+
+def complaint(error: ValidationError, model: type[BaseModel]) -> str:
+    # A misspelt key also shows as a missing one; the misspelling is the cause.
+    first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+    if first["type"] == "extra_forbidden":
+        return _unknown_key([str(part) for part in first["loc"]], model)
+    known = set(_keys(model))
+    key = ""
+    for part in first["loc"]:
+        if isinstance(part, int):
+            key += f"[{part}]"
+        elif (longer := f"{key}.{part}".lstrip(".")) in known:  # else the name of a type
+            key = longer
+    return f"{key}: {_cause(first)}" if key else _cause(first)
+
+
+def _cause(error: ErrorDetails) -> str:
+    limits = error.get("ctx", {})
+    match error["type"]:
+        case "value_error":
+            return str(limits["error"])
+        case "missing":
+            return "is missing, and has no default"
+        case "model_type":
+            wanted = "should be a table"
+        case "too_short":
+            return f"has {limits['actual_length']} values, and needs {limits['min_length']}"
+        case "too_long":
+            return f"has {limits['actual_length']} values, and takes {limits['max_length']}"
+        case _:
+            wanted = error["msg"].removeprefix("Input ").replace("a valid ", "a ")
+    given = repr(error["input"])
+    return f"{wanted}, not {given[:_LONGEST_QUOTE]}{'...' * (len(given) > _LONGEST_QUOTE)}"
+
+
+def _unknown_key(path: Sequence[str], model: type[BaseModel]) -> str:
+    *tables, name = path
+    known = [key.split(".") for key in _keys(model)]
+    siblings = [key[-1] for key in known if key[:-1] == tables]
+    misplaced = [".".join(key) for key in known if key[-1] == name]
+    guess = misplaced[0] if misplaced else ".".join([*tables, nearest(name, siblings)])
+    return f"{'.'.join(path)}: unknown key; the nearest known one is {guess}"
+
+
+def _keys(model: type[BaseModel]) -> Iterator[str]:
+    """Every dotted key of a model, those of its tables included."""
+    for name, field in model.model_fields.items():
+        yield name
+        for table in _models_in(field.annotation):
+            yield from (f"{name}.{key}" for key in _keys(table))
+
+
+def _models_in(annotation: object) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in typing.get_args(annotation):
+        yield from _models_in(argument)

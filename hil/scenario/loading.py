@@ -1,0 +1,75 @@
+"""From a file and its overrides to a checked scenario."""
+
+import re
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from flightsw.models.settings import check_wheels_fit
+from hil.errors import InputError
+from hil.scenario.complaints import complaint
+from hil.scenario.orbits import start_of
+from hil.scenario.overrides import apply_override
+from hil.scenario.resolved import Scenario
+from hil.scenario.schema import ScenarioFile
+from hil.scenario.shipped import locate
+from hil.text_files import read_text
+
+MAX_STEPS = 100_000_000
+
+
+def load_scenario(name_or_path: str, overrides: Sequence[str] = ()) -> Scenario:
+    path = locate(name_or_path)
+    document = {"name": path.stem, **_parse(path, read_text(path))}
+    for override in overrides:
+        apply_override(document, override)
+    try:
+        return resolve(document, path.parent)
+    except InputError as error:
+        source = f"{name_or_path} (with --set)" if overrides else name_or_path
+        raise InputError(f"{source}: {error}") from error
+
+
+def resolve(document: dict[str, Any], folder: Path) -> Scenario:
+    """Files that the scenario names are looked for in `folder`."""
+    try:
+        file = ScenarioFile.model_validate(document)
+        scenario = Scenario(file, start_of(file.orbit, file.epoch, folder))
+        wheels = scenario.flight.wheels  # making the flight configuration checks it
+    except ValidationError as error:
+        raise InputError(complaint(error, ScenarioFile)) from error
+    try:
+        check_wheels_fit(file.truth.applied_to(file.spacecraft), wheels)
+    except ValueError as error:
+        raise InputError(f"truth.inertia_error: with it, {error}") from error
+    if scenario.steps > MAX_STEPS:
+        key = "duration_s" if file.duration_s else "duration_orbits"
+        raise InputError(
+            f"{key}: at step_s = {file.step_s:g} that is {scenario.steps:.3g} steps; "
+            f"the limit is {MAX_STEPS:,}"
+        )
+    return scenario
+
+
+def _parse(path: Path, text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:  # TOMLDecodeError is a ValueError
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
+        raise InputError(f"{path}: not valid TOML: {error}{_hint(line)}") from error
+
+
+def _hint(line: str) -> str:
+    if re.search("[\u201c\u201d\u201e\u2018\u2019]", line):
+        hint = "; use straight quotes"
+    elif re.search("[\u2212\u2013]", line):
+        hint = "; use a plain minus sign"
+    elif re.search(r"=\s*-?\d+,\d", line):
+        hint = "; use a decimal point"
+    else:
+        hint = ""
+    return f": {line[:100]}{hint}" if line else ""

@@ -1,0 +1,128 @@
+"""The [orbit] table, and the start state that each of its three forms gives."""
+
+import math
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Annotated, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+from sgp4.api import SGP4_ERRORS, Satrec
+
+from flightsw.math.vectors import Vec3, cross, dot, norm, vec3
+from flightsw.models.constants import EARTH_RADIUS_M, MU_M3_S2
+from flightsw.models.earth import J2000, J2000_JULIAN_DATE, days_since_j2000, teme_to_inertial
+from flightsw.models.orbit import semi_major_axis_m
+from flightsw.models.tables import Number, Table, Triple
+from hil.errors import InputError
+from hil.scenario.tle import choose_element_set
+from hil.text_files import read_text
+
+DEFAULT_EPOCH = datetime(2024, 1, 1, tzinfo=UTC)
+ORBIT_FORMS = (
+    ("altitude_km", "inclination_deg", "raan_deg", "arg_latitude_deg"),
+    ("position_m", "velocity_m_s"),
+    ("file", "satellite"),
+)
+_LOWEST_PERIGEE_M = 100e3
+_LARGEST_SEMI_MAJOR_AXIS_M = 400e6
+
+
+class Orbit(Table):
+    altitude_km: Number | None = None
+    inclination_deg: Annotated[float, Field(ge=0, le=180)] | None = None
+    raan_deg: Number | None = None
+    arg_latitude_deg: Number | None = None
+    position_m: Triple | None = None
+    velocity_m_s: Triple | None = None
+    file: str | None = None
+    satellite: str | int | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        given = [[key for key in form if getattr(self, key) is not None] for form in ORBIT_FORMS]
+        used = [keys for keys in given if keys]
+        if len(used) != 1:
+            clash = f", not both {used[0][0]} and {used[1][0]}" if used else ""
+            raise ValueError(
+                "give altitude_km and inclination_deg, or position_m and velocity_m_s, or file"
+                + clash
+            )
+        needed = (ORBIT_FORMS[0][:2], ORBIT_FORMS[1], ("file",))[given.index(used[0])]
+        if missing := [key for key in needed if key not in used[0]]:
+            raise ValueError(f"{missing[0]} is missing; it goes with {used[0][0]}")
+        return self
+
+
+class Start(NamedTuple):
+    epoch: datetime
+    position_i_m: Vec3
+    velocity_i_m_s: Vec3
+    elements_epoch: datetime | None = None
+    file_text: str | None = None
+
+
+def start_of(orbit: Orbit, epoch: datetime | None, folder: Path) -> Start:
+    """A relative file name is taken from `folder`."""
+    if orbit.file is not None:
+        key = "file"
+        satellite = None if orbit.satellite is None else str(orbit.satellite)
+        try:
+            start = _from_file(folder / orbit.file, satellite, epoch)
+        except InputError as error:
+            raise InputError(f"orbit.file: {error}") from error
+    elif orbit.altitude_km is not None:
+        key = "altitude_km"
+        _check_perigee(key, 1e3 * orbit.altitude_km)
+        start = Start(epoch or DEFAULT_EPOCH, *_circular(orbit, 1e3 * orbit.altitude_km))
+    else:
+        key = "position_m"
+        start = Start(epoch or DEFAULT_EPOCH, vec3(orbit.position_m), vec3(orbit.velocity_m_s))
+    _check_orbit(key, start.position_i_m, start.velocity_i_m_s)
+    return start
+
+
+def _circular(orbit: Orbit, altitude_m: float) -> tuple[Vec3, Vec3]:
+    angles_deg = orbit.inclination_deg, orbit.raan_deg, orbit.arg_latitude_deg
+    tilt, node, phase = (math.radians(angle or 0.0) for angle in angles_deg)
+    to_node = Vec3(math.cos(node), math.sin(node), 0.0)
+    to_apex = Vec3(-to_node.y * math.cos(tilt), to_node.x * math.cos(tilt), math.sin(tilt))
+    radius_m = EARTH_RADIUS_M + altitude_m
+    return (
+        radius_m * (math.cos(phase) * to_node + math.sin(phase) * to_apex),
+        math.sqrt(MU_M3_S2 / radius_m) * (math.cos(phase) * to_apex - math.sin(phase) * to_node),
+    )
+
+
+def _from_file(path: Path, satellite: str | None, epoch: datetime | None) -> Start:
+    text = read_text(path)
+    elements = choose_element_set(path, text, satellite)
+    model = Satrec.twoline2rv(elements.first_line, elements.second_line)
+    elements_epoch = J2000 + timedelta(model.jdsatepoch - J2000_JULIAN_DATE + model.jdsatepochF)
+    epoch = epoch or elements_epoch
+    code, position_km, velocity_km_s = model.sgp4(J2000_JULIAN_DATE, days_since_j2000(epoch))
+    if code != 0 or not np.isfinite(position_km).all():  # a position may come with an error
+        cause = SGP4_ERRORS.get(code, "the elements give no position")
+        raise InputError(f"{path}: SGP4 fails at the epoch {epoch:%Y-%m-%d %H:%M}: {cause}")
+    turn = 1e3 * teme_to_inertial(epoch)
+    return Start(epoch, vec3(turn @ position_km), vec3(turn @ velocity_km_s), elements_epoch, text)
+
+
+def _check_orbit(key: str, position_m: Vec3, velocity_m_s: Vec3) -> None:
+    _check_perigee(key, norm(position_m) - EARTH_RADIUS_M)
+    escapes = dot(velocity_m_s, velocity_m_s) >= 2.0 * MU_M3_S2 / norm(position_m)
+    if escapes or semi_major_axis_m(position_m, velocity_m_s) > _LARGEST_SEMI_MAJOR_AXIS_M:
+        raise InputError(f"orbit.{key}: this orbit escapes from the Earth, or passes the Moon")
+    axis_m, momentum = semi_major_axis_m(position_m, velocity_m_s), cross(position_m, velocity_m_s)
+    eccentricity = math.sqrt(max(0.0, 1.0 - dot(momentum, momentum) / (MU_M3_S2 * axis_m)))
+    _check_perigee(key, axis_m * (1.0 - eccentricity) - EARTH_RADIUS_M + 1.0)  # 1 m for rounding
+
+
+def _check_perigee(key: str, altitude_m: float) -> None:
+    if altitude_m < _LOWEST_PERIGEE_M:
+        inside = "the Earth" if altitude_m < 0 else "the dense atmosphere (below 100 km)"
+        units = "; position_m and velocity_m_s are in metres" if key == "position_m" else ""
+        raise InputError(
+            f"orbit.{key}: the orbit goes inside {inside}, "
+            f"to an altitude of {altitude_m / 1e3:.0f} km{units}"
+        )

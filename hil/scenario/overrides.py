@@ -1,0 +1,37 @@
+"""`--set KEY=VALUE`."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from hil.errors import InputError
+from hil.scenario.schema import ALTERNATIVES
+
+
+def apply_override(document: dict[str, Any], override: str) -> None:
+    """A key displaces its alternatives, so that `duration_s` overrides `duration_orbits` too."""
+    key, equals, text = (part.strip() for part in override.partition("="))
+    *tables, name = key.split(".")
+    if not (equals and text and name and all(tables)):
+        raise InputError(f"--set {override}: expected KEY=VALUE, such as orbit.altitude_km=500")
+    table = document
+    for part in tables:
+        table = table.setdefault(part, {})
+        if not isinstance(table, dict):
+            raise InputError(f"--set {override}: {part} is not a table")
+    for forms in ALTERNATIVES.get(tuple(tables), ()):
+        if any(name in form for form in forms):
+            for displaced in (other for form in forms if name not in form for other in form):
+                table.pop(displaced, None)
+    table[name] = value = _value(override, text)
+    if key == "orbit.file" and isinstance(value, str):
+        table[name] = str(Path(value).absolute())  # typed here, so relative to here
+
+
+def _value(override: str, text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
+        if text[0] in "[{\"'":
+            raise InputError(f"--set {override}: the value is not valid TOML") from error
+        return text  # the shell has eaten the quotes

@@ -1,0 +1,62 @@
+"""A scenario that has been checked as a whole, with the parts that each side is given."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from flightsw.config import FlightConfig
+from flightsw.models.orbit import period_s
+from flightsw.models.settings import Environment
+from groundsim.config import SimulatorConfig
+from hil.scenario.orbits import Start
+from hil.scenario.schema import ScenarioFile
+
+
+@dataclass(frozen=True)
+class Scenario:
+    file: ScenarioFile
+    start: Start
+
+    @property
+    def period_s(self) -> float:
+        return period_s(self.start.position_i_m, self.start.velocity_i_m_s)
+
+    @property
+    def duration_s(self) -> float:
+        return self.file.duration_s or (self.file.duration_orbits or 1.0) * self.period_s
+
+    @property
+    def settle_s(self) -> float:
+        return self.file.settle_s or (self.file.settle_orbits or 0.0) * self.period_s
+
+    @property
+    def steps(self) -> int:
+        """There is one tick more than steps: the last instant is sensed and recorded too."""
+        return max(1, round(self.duration_s / self.file.step_s))
+
+    @cached_property
+    def flight(self) -> FlightConfig:
+        """Leaves out the truth, the random torques, the orbit and the initial state."""
+        told = self.file.environment.model_dump(include=set(Environment.model_fields))
+        return FlightConfig(
+            environment=Environment(**told),
+            guidance=self.file.guidance,
+            control=self.file.control,
+            **self._known_to_both,
+        )
+
+    @property
+    def simulator(self) -> SimulatorConfig:
+        return SimulatorConfig(
+            position_i_m=self.start.position_i_m,
+            velocity_i_m_s=self.start.velocity_i_m_s,
+            truth=self.file.truth,
+            environment=self.file.environment,
+            initial=self.file.initial,
+            **self._known_to_both,
+        )
+
+    @property
+    def _known_to_both(self) -> dict[str, Any]:
+        keys = ("step_s", "seed", "spacecraft", "magnetorquers", "wheels")
+        return {"epoch": self.start.epoch, **{key: getattr(self.file, key) for key in keys}}

@@ -1,0 +1,92 @@
+"""A scenario file's keys. See docs/scenario.md."""
+
+from datetime import UTC, date, datetime, time
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from flightsw.config import Control, Guidance
+from flightsw.models.settings import Magnetorquers, Spacecraft, Wheels
+from flightsw.models.tables import NotNegative, Positive, Seed, StepSeconds, Table
+from groundsim.bad_line import Link
+from groundsim.config import Initial, TrueEnvironment, Truth
+from hil.scenario.orbits import ORBIT_FORMS, Orbit
+
+SCENARIO_FORMAT = 1
+_TIME_FORMS = ((("duration_orbits",), ("duration_s",)), (("settle_orbits",), ("settle_s",)))
+ALTERNATIVES = {(): _TIME_FORMS, ("orbit",): (ORBIT_FORMS,)}
+"""By table, the groups of keys of which a scenario may use only one."""
+
+
+class Requirements(Table):
+    """Upper limits on the figures of the same names in the summary."""
+
+    max_deg: NotNegative | None = None
+    settled_max_deg: NotNegative | None = None
+    max_axis_deg: NotNegative | None = None
+    settled_max_axis_deg: NotNegative | None = None
+    settled_rms_deg: NotNegative | None = None
+    settled_tracking_max_deg: NotNegative | None = None
+    dipole_fraction: NotNegative | None = None
+    wheel_torque_fraction: NotNegative | None = None
+    wheel_momentum_fraction: NotNegative | None = None
+    plans_refused: NotNegative | None = None
+
+
+class ScenarioFile(Table):
+    format: Literal[1] = 1
+    name: Annotated[str, Field(min_length=1, max_length=200)] = "scenario"
+    description: Annotated[str, Field(max_length=2000)] = ""
+    epoch: datetime | None = None
+    duration_orbits: Positive | None = None
+    duration_s: Positive | None = None
+    settle_orbits: NotNegative | None = None
+    settle_s: NotNegative | None = None
+    step_s: StepSeconds = 1.0
+    seed: Seed = 1
+
+    orbit: Orbit
+    spacecraft: Spacecraft
+    truth: Truth = Truth()
+    environment: TrueEnvironment = TrueEnvironment()
+    initial: Initial = Initial()
+    magnetorquers: Magnetorquers | None = None
+    wheels: Wheels | None = None
+    guidance: Guidance = Guidance()
+    control: Control = Control()
+    link: Link = Link()
+    requirements: Requirements = Requirements()
+
+    @field_validator("format", mode="before")
+    @classmethod
+    def _known_format(cls, given: Any) -> Any:
+        if isinstance(given, int) and given > SCENARIO_FORMAT:
+            raise ValueError(f"format {given} is newer than this version of swarmpoint reads")
+        return given
+
+    @field_validator("epoch", mode="before")
+    @classmethod
+    def _in_utc(cls, given: Any) -> datetime:
+        """A date alone is its midnight, and a time with no zone is UTC."""
+        if isinstance(given, str):
+            try:
+                given = datetime.fromisoformat(given.strip())
+            except ValueError:
+                given = None
+        if not isinstance(given, date):
+            raise ValueError("must be a date and time, such as 2024-01-01T00:00:00Z")
+        if not 1957 <= given.year <= 2100:
+            raise ValueError("must lie between the years 1957 and 2100")
+        moment = given if isinstance(given, datetime) else datetime.combine(given, time())
+        return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for (one,), (other,) in _TIME_FORMS:
+            if getattr(self, one) is not None and getattr(self, other) is not None:
+                raise ValueError(f"give {one} or {other}, not both")
+        for key in self.requirements.model_dump(exclude_none=True):
+            part = {"dipole": "magnetorquers", "wheel": "wheels"}.get(key.split("_")[0])
+            if part is not None and getattr(self, part) is None:
+                raise ValueError(f"requirements.{key} needs [{part}], and none are fitted")
+        return self
