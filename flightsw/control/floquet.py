@@ -69,7 +69,7 @@ def _linearize(
     response = mat3(craft.free_inertia_inverse)
     for sample in range(len(course)):
         point = course[sample]
-        reference = compose(motion_in(point.base), evaluate(knots, point.time_s))
+        reference = compose(motion_in(point.frame), evaluate(knots, point.time_s))
         along = unit(rotate_back(reference.attitude, vec3(point.field_i_t)))
         for column in range(6):
             axis = vec3(axes[column % 3])

@@ -57,7 +57,7 @@ class Waypoint(Record):
     field_i_t: Array = shaped(3)
     density_kg_m3: float
     wheel_momentum_b_nms: Array = shaped(3)
-    base: Knot
+    frame: Knot
     """The motion of the goal's frame."""
 
 
@@ -118,7 +118,7 @@ def _course(
 def _add_base_frames(course: Records[Waypoint], orbital: bool, j2: bool) -> None:
     for point in course:
         frame = base_frame(orbital, vec3(point.position_i_m), vec3(point.velocity_i_m_s), j2)
-        store_motion(point.base, frame)
+        store_motion(point.frame, frame)
 
 
 @formula

@@ -113,12 +113,12 @@ class _Misfit(NamedTuple):
         torque_rows = np.einsum("das,dsf->saf", slopes, self.basis.functions)
         sway_rows = np.kron(np.eye(3), self.basis.functions[0])
         rows = np.vstack([torque_rows.reshape(len(self.course), -1), sway_rows])
-        return rows / math.sqrt(len(self.course))
+        return np.asarray(rows / math.sqrt(len(self.course)))
 
     def _rows(self, population: Array) -> Array:
         angles = self.basis.angles(population)
         sway = angles[:, 0].swapaxes(1, 2).reshape(len(population), -1)
-        return np.hstack([self._torque_rad(angles), sway]) / math.sqrt(len(self.course))
+        return np.asarray(np.hstack([self._torque_rad(angles), sway]) / math.sqrt(len(self.course)))
 
     def _torque_rad(self, angles: Array) -> Array:
         request = self.request

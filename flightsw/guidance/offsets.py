@@ -55,7 +55,7 @@ def _torque_along_field(
 ) -> None:
     for sample in range(len(course)):
         point = course[sample]
-        base, situation = motion_in(point.base), situation_at(point)
+        base, situation = motion_in(point.frame), situation_at(point)
         field_direction_i = unit(vec3(point.field_i_t))
         for candidate in range(len(angles)):
             motion = compose(base, _swayed(quat(target), angles[candidate], sample))

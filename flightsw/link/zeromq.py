@@ -40,7 +40,7 @@ class ZmqTransport:
         except zmq.ZMQError as error:
             self.close()
             busy = error.errno == zmq.EADDRINUSE
-            cause = "the port is busy (already in use)" if busy else zmq.strerror(error.errno)
+            cause = "the port is busy (already in use)" if busy else zmq.strerror(error.errno or 0)
             raise LinkSetupError(f"cannot open {url}: {cause}") from error
 
     def send(self, frame: bytes) -> None:

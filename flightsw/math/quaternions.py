@@ -14,8 +14,6 @@ class Quat(NamedTuple):
     y: float
     z: float
 
-    __array_ufunc__ = None  # type: ignore[misc]  # or a numpy scalar times a Quat is an array
-
     def __add__(self, other: "Quat") -> "Quat":  # type: ignore[override]
         return Quat(self.w + other.w, self.x + other.x, self.y + other.y, self.z + other.z)
 
@@ -36,6 +34,8 @@ def _scaled_quaternion(factor: float, q: Quat) -> Quat:
     return Quat(factor * q.w, factor * q.x, factor * q.y, factor * q.z)
 
 
+# Or a numpy scalar times a Quat would be an array.
+Quat.__array_ufunc__ = None  # type: ignore[attr-defined]
 define_operator(operator.add, (Quat, Quat), Quat.__add__)
 define_operator(operator.mul, (Quat, Quat), Quat.__mul__)
 define_operator(operator.mul, (float, Quat), _scaled_quaternion)

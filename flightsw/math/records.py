@@ -34,6 +34,8 @@ class Record:
             (name, vars(cls).get(name, kind.dtype if _is_record(kind) else kind))
             for name, kind in inspect.get_annotations(cls).items()
         ]
+        if taken := [name for name, _ in fields if hasattr(np.recarray, name)]:
+            raise TypeError(f"numpy's own attributes would hide the fields {taken}")
         cls.dtype = np.dtype(fields, align=True)
 
     @classmethod

@@ -13,8 +13,6 @@ class Vec3(NamedTuple):
     y: float
     z: float
 
-    __array_ufunc__ = None  # type: ignore[misc]  # or a numpy scalar times a Vec3 is an array
-
     def __add__(self, other: "Vec3") -> "Vec3":  # type: ignore[override]
         return Vec3(self.x + other.x, self.y + other.y, self.z + other.z)
 
@@ -47,6 +45,8 @@ def _scaled_vector(factor: float, v: Vec3) -> Vec3:
     return Vec3(factor * v.x, factor * v.y, factor * v.z)
 
 
+# Or a numpy scalar times a Vec3 would be an array.
+Vec3.__array_ufunc__ = None  # type: ignore[attr-defined]
 define_operator(operator.add, (Vec3, Vec3), Vec3.__add__)
 define_operator(operator.sub, (Vec3, Vec3), Vec3.__sub__)
 define_operator(operator.neg, (Vec3,), Vec3.__neg__)

@@ -85,7 +85,7 @@ class Wheels(Table):
     def spin_tensor_kg_m2(self) -> Array:
         """The part of the craft's inertia that the wheels' bearings free."""
         axes = np.array(self.axes)
-        return axes.T * self.each(self.spin_inertia_kg_m2) @ axes
+        return np.asarray(axes.T * self.each(self.spin_inertia_kg_m2) @ axes)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -141,7 +141,7 @@ def _disturbances() -> _TimeChart:
 
 def _convergence(plans: list[Event]) -> list[Chart]:
     searched = [plan for plan in plans if _numbers(plan.get("swarm_costs"))]
-    series = []
+    series: list[dict[str, Any]] = []
     for plan in searched[:_PLANS_SHOWN]:
         swarm, refined = _numbers(plan["swarm_costs"]), _numbers(plan.get("refinement_costs"))
         series.append(

@@ -8,6 +8,7 @@ import numpy as np
 from flightsw.math.vectors import norm
 from flightsw.models.constants import EARTH_RADIUS_M
 from flightsw.models.geomagnetic import IGRF_FIRST, IGRF_LAST
+from hil.scenario.orbits import DEFAULT_EPOCH
 from hil.scenario.resolved import Scenario
 
 _ELEMENTS_LAST_DAYS = 14
@@ -46,13 +47,9 @@ def _out_of_range(scenario: Scenario) -> Iterator[str]:
 def _without_effect(scenario: Scenario, linked: bool) -> Iterator[str]:
     for applies, reason, tables in _idle_keys(scenario, linked):
         for table, keys in tables.items() if applies else ():
-            for key in getattr(scenario.file, table).changed(*keys.split()):
-                yield f"{table}.{key}: has no effect {reason}"
-    if scenario.file.magnetorquers and scenario.flight.actuator != "magnetorquers":
-        yield (
-            "magnetorquers.max_dipole_a_m2: has no effect with "
-            f'control.actuator = "{scenario.flight.actuator}"'
-        )
+            values = getattr(scenario.file, table) if table else scenario.file
+            for key in values.changed(*keys.split()) if values else ():
+                yield f"{table}.{key}: has no effect {reason}".lstrip(".")
 
 
 def _idle_keys(scenario: Scenario, linked: bool) -> list[tuple[bool, str, dict[str, str]]]:
@@ -60,7 +57,24 @@ def _idle_keys(scenario: Scenario, linked: bool) -> list[tuple[bool, str, dict[s
     environment, flight = scenario.file.environment, scenario.flight
     air = environment.atmosphere
     with_air = f'with environment.atmosphere = "{air}"'
+    with_actuator = f'with control.actuator = "{flight.actuator}"'
+    wheels_driven = flight.actuator == "wheels" or flight.control.open_loop_wheel_torque_nm
+    random = (
+        environment.random_torque_nm
+        or (environment.random_torque_fraction and environment.gravity_gradient)
+        or (flight.actuator == "magnetorquers" and flight.closed_loop)
+        or (linked and scenario.file.link.faulty)
+    )
+    timeless = environment.field == "none" and air != "msis" and not scenario.file.orbit.file
     return [
+        (not random, "where nothing is random", {"": "seed"}),
+        (
+            timeless and scenario.start.epoch != DEFAULT_EPOCH,
+            "without a field, MSIS air or an orbit file",
+            {"": "epoch"},
+        ),
+        (flight.actuator != "magnetorquers", with_actuator, {"magnetorquers": "max_dipole_a_m2"}),
+        (not wheels_driven, with_actuator, {"wheels": "max_torque_nm max_momentum_nms"}),
         (air in ("msis", "none"), with_air, {"environment": "density_kg_m3"}),
         (air != "exponential", with_air, {"environment": "density_altitude_km scale_height_km"}),
         (air != "msis", with_air, {"environment": "f107_sfu f107_mean_sfu ap_index"}),

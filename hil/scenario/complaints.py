@@ -16,7 +16,7 @@ def complaint(error: ValidationError, model: type[BaseModel]) -> str:
     first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
     if first["type"] == "extra_forbidden":
         return _unknown_key([str(part) for part in first["loc"]], model)
-    known = set(_keys(model))
+    known = set(dotted_keys(model))
     key = ""
     for part in first["loc"]:
         if isinstance(part, int):
@@ -47,19 +47,19 @@ def _cause(error: ErrorDetails) -> str:
 
 def _unknown_key(path: Sequence[str], model: type[BaseModel]) -> str:
     *tables, name = path
-    known = [key.split(".") for key in _keys(model)]
+    known = [key.split(".") for key in dotted_keys(model)]
     siblings = [key[-1] for key in known if key[:-1] == tables]
     misplaced = [".".join(key) for key in known if key[-1] == name]
     guess = misplaced[0] if misplaced else ".".join([*tables, nearest(name, siblings)])
     return f"{'.'.join(path)}: unknown key; the nearest known one is {guess}"
 
 
-def _keys(model: type[BaseModel]) -> Iterator[str]:
+def dotted_keys(model: type[BaseModel]) -> Iterator[str]:
     """Every dotted key of a model, those of its tables included."""
     for name, field in model.model_fields.items():
         yield name
         for table in _models_in(field.annotation):
-            yield from (f"{name}.{key}" for key in _keys(table))
+            yield from (f"{name}.{key}" for key in dotted_keys(table))
 
 
 def _models_in(annotation: object) -> Iterator[type[BaseModel]]:

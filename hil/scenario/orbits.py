@@ -100,12 +100,15 @@ def _from_file(path: Path, satellite: str | None, epoch: datetime | None) -> Sta
     model = Satrec.twoline2rv(elements.first_line, elements.second_line)
     elements_epoch = J2000 + timedelta(model.jdsatepoch - J2000_JULIAN_DATE + model.jdsatepochF)
     epoch = epoch or elements_epoch
-    code, position_km, velocity_km_s = model.sgp4(J2000_JULIAN_DATE, days_since_j2000(epoch))
-    if code != 0 or not np.isfinite(position_km).all():  # a position may come with an error
-        cause = SGP4_ERRORS.get(code, "the elements give no position")
-        raise InputError(f"{path}: SGP4 fails at the epoch {epoch:%Y-%m-%d %H:%M}: {cause}")
+    # All the way there: well after a decay, SGP4 gives positions again, and no error.
+    days = np.linspace(days_since_j2000(elements_epoch), days_since_j2000(epoch), 2000)
+    codes, positions_km, velocities_km_s = model.sgp4_array(0 * days + J2000_JULIAN_DATE, days)
+    if codes.any() or not np.isfinite(positions_km).all():
+        cause = SGP4_ERRORS.get(codes[codes.astype(bool).argmax()], "it gives no position")
+        raise InputError(f"{path}: SGP4 fails by the epoch {epoch:%Y-%m-%d %H:%M}: {cause}")
     turn = 1e3 * teme_to_inertial(epoch)
-    return Start(epoch, vec3(turn @ position_km), vec3(turn @ velocity_km_s), elements_epoch, text)
+    position_m, velocity_m_s = vec3(turn @ positions_km[-1]), vec3(turn @ velocities_km_s[-1])
+    return Start(epoch, position_m, velocity_m_s, elements_epoch, text)
 
 
 def _check_orbit(key: str, position_m: Vec3, velocity_m_s: Vec3) -> None:

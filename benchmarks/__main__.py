@@ -1,0 +1,17 @@
+import argparse
+import os
+import platform
+
+from benchmarks import link, planning, starting
+
+PARTS = {"start": starting.measure, "plan": planning.measure, "link": link.measure}
+
+parser = argparse.ArgumentParser(prog="scripts/benchmark")
+parser.add_argument("parts", nargs="*", metavar="PART", help=f"of: {', '.join(PARTS)}; default all")
+chosen = parser.parse_args().parts or list(PARTS)
+if unknown := set(chosen) - set(PARTS):
+    parser.error(f"no such part: {', '.join(unknown)}")
+print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+for part in chosen:
+    for what, measured, target in PARTS[part]():
+        print(f"{what:<58}{measured:>22}   {target}", flush=True)

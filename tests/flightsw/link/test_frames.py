@@ -1,0 +1,92 @@
+import zlib
+
+import msgpack
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from flightsw.link.framing import Deframer, wrap
+from flightsw.link.messages import MAX_FRAME_BYTES, Kind, Message, decode, encode
+from flightsw.link.payloads import Command, Payload
+
+FRAME = encode(Kind.SENSORS, 7, 300, [0.0, 1.0, -2.5e-5])
+bodies = st.recursive(
+    st.none() | st.integers(-(2**63), 2**63) | st.floats(allow_nan=False) | st.text(max_size=20),
+    lambda inner: st.lists(inner, max_size=5) | st.dictionaries(st.text(max_size=5), inner),
+    max_leaves=20,
+)
+
+
+def messages_in(*pieces):
+    deframer = Deframer()
+    frames = [frame for piece in pieces for frame in deframer.feed(piece)]
+    return [message for message in map(decode, frames) if message is not None]
+
+
+def with_crc(packed):
+    return packed + zlib.crc32(packed).to_bytes(4, "little")
+
+
+@given(st.sampled_from(Kind), st.integers(0, 2**32 - 1), st.integers(0, 2**32 - 1), bodies)
+def test_a_message_survives_the_line(kind, session, sequence, body):
+    line = wrap(encode(kind, session, sequence, body))
+    assert messages_in(line) == [Message(1, kind, session, sequence, body)]
+
+
+def test_every_single_bit_flip_is_noticed():
+    for bit in range(8 * len(FRAME)):
+        damaged = bytearray(FRAME)
+        damaged[bit // 8] ^= 1 << bit % 8
+        assert decode(bytes(damaged)) is None
+
+
+def test_frames_split_anywhere_begun_midway_or_short_of_a_byte():
+    line, expected = wrap(FRAME), [decode(FRAME)]
+    for cut in range(2, len(line) - 1):
+        assert messages_in(line[:cut], line[cut:]) == expected
+        assert messages_in(line[cut:], line) == expected
+        assert messages_in(line[:cut], line) == expected
+        assert messages_in(line[:cut] + line[cut + 1 :], line) == expected
+
+
+@given(st.binary(max_size=300))
+def test_after_any_noise_the_next_frame_is_read(noise):
+    assert messages_in(noise, wrap(FRAME)) == [decode(FRAME)]
+
+
+def test_endless_noise_is_not_stored():
+    deframer = Deframer()
+    for _ in range(100):
+        assert deframer.feed(b"\xff" * 10_000) == []
+    assert len(deframer._partial) < 1.1 * MAX_FRAME_BYTES
+    assert [decode(frame) for frame in deframer.feed(wrap(FRAME))] == [None, decode(FRAME)]
+
+
+@pytest.mark.parametrize(
+    "packed",
+    [
+        b"",
+        b"\xdd\xff\xff\xff\xff",
+        b"\xdb\xff\xff\xff\xff",
+        b"\x91" * 5000,
+        msgpack.packb([1, 4, 7]),
+        msgpack.packb([1, "4", 7, 1, None]),
+        msgpack.packb([1.0, 4.0, 7.0, 1.0, None]),
+        msgpack.packb("hello"),
+        msgpack.packb([1, 4, 7, 1, b"x" * MAX_FRAME_BYTES]),
+    ],
+    ids=range(9),
+)
+def test_a_sound_checksum_does_not_make_a_message(packed):
+    assert decode(with_crc(packed)) is None
+
+
+@given(st.binary(max_size=40))
+def test_decoding_never_raises(packed):
+    assert decode(with_crc(b"\x95" + packed)) is None or len(packed) >= 5
+
+
+@pytest.mark.parametrize("values", [[1.0], [0.0] * 99, ["1"] * 10, [None] * 10, 5, None])
+def test_a_payload_takes_only_its_own_count_of_numbers(values):
+    with pytest.raises(ValueError, match="numbers"):
+        Payload(Command.zeros(), 2).write(values)

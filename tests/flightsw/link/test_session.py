@@ -1,0 +1,128 @@
+"""The host and the flight side, in two threads, over real sockets and pseudo-terminals."""
+
+import contextlib
+import time
+import zlib
+
+import msgpack
+import pytest
+
+from flightsw import server
+from flightsw.link.errors import LinkLostError, LinkSetupError
+from flightsw.link.host import HostSession
+from flightsw.link.messages import Kind, decode, encode
+from flightsw.link.payloads import Payload
+from flightsw.link.serial_line import pseudo_terminal
+from flightsw.link.transport import open_transport
+from flightsw.link.waiting import in_background
+from groundsim.simulator import Simulator
+from tests.support import shipped
+
+SCENARIO = shipped("wheels-nadir")
+CONFIG = SCENARIO.flight.model_dump(mode="json", exclude_none=True)
+
+
+@pytest.fixture(scope="module")
+def sensors():
+    return Payload(Simulator(SCENARIO.simulator).sensors, 4).read()
+
+
+@pytest.fixture(params=["zmq", "serial"])
+def ends(request, tmp_path_factory):
+    with contextlib.ExitStack() as stack:
+        if request.param == "serial":
+            host, url = stack.enter_context(pseudo_terminal(115200))
+        else:
+            url = f"ipc://{tmp_path_factory.mktemp('s')}/link"
+            host = open_transport(url, listen=False, baud=0)
+            stack.callback(host.close)
+        flight = open_transport(url, listen=True, baud=115200)
+        stack.callback(flight.close)
+        yield host, flight
+
+
+@pytest.fixture
+def served(ends):
+    """A session that is open; the fixture says goodbye."""
+    session, serving = HostSession(ends[0], 30), in_background(server.Server(ends[1]).serve)
+    assert session.open(CONFIG, 30)["software"].startswith("swarmpoint")
+    yield session, serving
+    session.close()
+    serving.exception(timeout=30)
+
+
+def reply_to(transport, frame):
+    """Skips replies that belong to the fixture's session."""
+    transport.send(frame)
+    while (message := decode(transport.receive(10))).session != 99:
+        pass
+    return message
+
+
+def test_a_repeated_frame_gets_the_same_reply_without_a_second_step(served, sensors):
+    session, _ = served
+    first = session.exchange(sensors)
+    assert [event["event"] for event in first[1]] == ["plan", "gains"]
+    session._sequence -= 1
+    assert session.exchange([2 * value for value in sensors]) == first
+
+
+def test_a_stale_reply_is_not_taken_for_the_next(served, sensors):
+    session, _ = served
+    first = session.exchange(sensors)
+    session.transport.send(encode(Kind.SENSORS, session._session, 1, sensors))
+    assert session.exchange(sensors) != first
+
+
+def test_damaged_frames_are_counted_and_ignored(served, sensors):
+    session, serving = served
+    session.transport.send(b"not a frame")
+    session.exchange(sensors)
+    session.close()
+    assert (serving.result(10), session.frames_corrupt, session.frames_lost) == (1, 1, 0)
+
+
+def test_a_second_host_and_another_version_are_refused(served):
+    line = served[0].transport
+    busy = reply_to(line, encode(Kind.HELLO, 99, 0, {"timeout_s": 1, "config": CONFIG}))
+    assert (busy.kind, busy.body) == (Kind.REFUSE, "it is busy with another run")
+    future = msgpack.packb([2, 1, 99, 0, {}])
+    refusal = reply_to(line, future + zlib.crc32(future).to_bytes(4, "little"))
+    assert (refusal.kind, refusal.body) == (Kind.REFUSE, "protocol version 2 is not 1")
+
+
+def test_a_sensor_frame_of_the_wrong_length_ends_both_sides(served, sensors):
+    session, serving = served
+    with pytest.raises(LinkLostError, match="does not hold"):
+        session.exchange(sensors[:-1])
+    assert isinstance(serving.exception(10), LinkLostError)
+
+
+def test_a_bad_configuration_is_refused_by_key_and_a_dead_host_is_noticed(ends, sensors):
+    serving = in_background(server.Server(ends[1]).serve)
+    with pytest.raises(LinkSetupError, match=r"config\.step_s"):
+        HostSession(ends[0], 1).open(CONFIG | {"step_s": -1}, 30)
+    HostSession(ends[0], 1).open(CONFIG, 30)
+    assert "nothing from the simulator" in str(serving.exception(30))
+
+
+def test_planning_for_longer_than_the_timeout_does_not_lose_the_link(ends, sensors, monkeypatch):
+    attend = server.FlightComputer.attend
+
+    def slow(self, tick, wait):
+        wait(in_background(time.sleep, 3))
+        return attend(self, tick, wait)
+
+    monkeypatch.setattr(server.FlightComputer, "attend", slow)
+    serving, told = in_background(server.Server(ends[1]).serve), []
+    session = HostSession(ends[0], 2, told.append)
+    session.open(CONFIG, 30)
+    assert len(session.exchange(sensors)) == 2
+    session.close()
+    assert serving.result(10) == 1
+    assert told
+
+
+def test_silence_loses_the_link(ends):
+    with pytest.raises(LinkLostError, match="no answer"):
+        HostSession(ends[0], 1).open(CONFIG, 0.2)

@@ -1,0 +1,86 @@
+"""Changing any key changes the run, or a warning says that it has no effect there."""
+
+import functools
+
+import numpy as np
+import pytest
+
+from hil.scenario.complaints import dotted_keys
+from hil.scenario.schema import ScenarioFile
+from tests.support import flown, shipped
+
+SHORT = "duration_s=60", "settle_s=10"
+BASES = {
+    "magnetic": (
+        "magnetic-6u",
+        *SHORT,
+        "magnetorquers.max_dipole_a_m2=0.003",
+        "initial.rate_deg_s=[0,0.01,0]",
+    ),
+    "wheels": ("wheels-nadir", *SHORT, "magnetorquers.max_dipole_a_m2=1"),
+    "adrift": (
+        *("wheels-nadir", *SHORT, "control.actuator=none", "environment.atmosphere=none"),
+        *("environment.field=none", "environment.gravity_gradient=false"),
+    ),
+}
+CHANGES = """
+epoch=2027-01-01 duration_orbits=0.02 duration_s=70 settle_orbits=0.009 settle_s=55
+step_s=0.5 seed=2
+orbit.altitude_km=600 orbit.inclination_deg=90 orbit.raan_deg=1 orbit.arg_latitude_deg=9
+spacecraft.mass_kg=3 spacecraft.inertia_kg_m2=[0.1,0.12,0.07] spacecraft.box_m=[0.2,0.2,0.3]
+spacecraft.center_of_mass_m=[0,0,0.02]
+truth.inertia_error=[0.1,0,0] truth.inertia_rotation_deg=[1,2,3] truth.density_factor=2
+truth.center_of_mass_error_m=[0,0.002,0] truth.residual_dipole_a_m2=[0,0.01,0]
+environment.j2=false environment.gravity_gradient=false environment.field=dipole
+environment.atmosphere=exponential environment.density_kg_m3=1e-12 environment.f107_sfu=90
+environment.density_altitude_km=500 environment.scale_height_km=40 environment.f107_mean_sfu=90
+environment.ap_index=50 environment.corotating_air=false environment.corotating_air=true
+environment.specular_fraction=0.5 environment.reemission_ratio=0.5
+environment.random_torque_fraction=0.5 environment.random_torque_nm=1e-8
+initial.frame=inertial initial.quaternion=[1,0.1,0,0] initial.rate_deg_s=[0.1,0,0]
+magnetorquers.max_dipole_a_m2=0.0001
+wheels.axes=[[1,0,0],[0,1,0],[0,0,1],[1,1,1]] wheels.spin_inertia_kg_m2=1e-4
+wheels.max_torque_nm=1e-4 wheels.max_momentum_nms=1e-3 wheels.initial_speed_rad_s=10
+guidance.goal=inertial guidance.target_quaternion=[1,0,0.1,0] guidance.planner=published
+control.actuator=none control.law=quaternion control.law=direction-cosine
+control.attitude_gain_nm=1e-7 control.rate_gain_nms=1e-3
+control.open_loop_wheel_torque_nm=[1e-5,0,0,0]
+link.timeout_s=9 link.drop_fraction=0.1 link.corrupt_fraction=0.1
+""".split()  # noqa: SIM905
+TESTED_ELSEWHERE = (
+    *("format", "name", "description", "requirements."),
+    *("orbit.file", "orbit.satellite", "orbit.position_m", "orbit.velocity_m_s"),
+)
+
+
+@functools.cache
+def baseline(base):
+    return flown(shipped(*BASES[base]))
+
+
+def test_the_list_is_complete():
+    keys = set(dotted_keys(ScenarioFile))
+    leaves = {key for key in keys if not any(other.startswith(f"{key}.") for other in keys)}
+    untested = leaves - {change.split("=")[0] for change in CHANGES}
+    assert [key for key in untested if not key.startswith(TESTED_ELSEWHERE)] == []
+
+
+@pytest.mark.parametrize("base", BASES)
+def test_each_key_acts_or_is_warned_of(base):
+    before, silent = baseline(base), []
+    for change in CHANGES:
+        key = change.split("=")[0]
+        if "wheel" in key and base == "magnetic":
+            continue
+        scenario = shipped(*BASES[base], change)
+        flight, old = scenario.flight, shipped(*BASES[base])
+        if key == "control.law" and flight.quaternion_law == old.flight.quaternion_law:
+            continue
+        after = flown(scenario)
+        same = after.summary["pointing"] == before.summary["pointing"] and all(
+            np.array_equal(values, after.data[name]) for name, values in before.data.items()
+        )
+        warned = any(text.startswith(f"{key}: has no effect") for text in after.summary["warnings"])
+        if same != warned and scenario.file != old.file:
+            silent.append((change, "same" if same else "warned, yet acts"))
+    assert silent == []

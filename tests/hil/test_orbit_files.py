@@ -1,0 +1,103 @@
+import math
+from datetime import UTC, datetime
+
+import erfa
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from sgp4.api import WGS72, Satrec
+from sgp4.exporter import export_tle
+
+from hil.errors import InputError
+from hil.scenario.orbits import Orbit, start_of
+from hil.scenario.tle import choose_element_set
+
+
+def made_up_tle(number=7654, inclination_deg=97.4, node_deg=8.5, drag=3.1e-4, revolutions=15.2):
+    model = Satrec()
+    angles = np.radians([101.2, inclination_deg, 259.0])
+    motion, node = revolutions * math.tau / 1440, math.radians(node_deg)
+    model.sgp4init(WGS72, "i", number, 27430.25, drag, 0, 0, 0.0012, *angles, motion, node)
+    model.classification, model.intldesg, model.elnum, model.revnum = "U", "24001AB", 999, 432
+    return export_tle(model)
+
+
+ONE, TWO = made_up_tle()
+OTHER = "\n".join(made_up_tle(number=8000, inclination_deg=51.6))
+
+
+def start(tmp_path, content, epoch=None, **keys):
+    (tmp_path / "sat.tle").write_bytes(content if isinstance(content, bytes) else content.encode())
+    return start_of(Orbit(file="sat.tle", **keys), epoch, tmp_path)
+
+
+def test_the_start_is_sgp4_turned_from_teme_to_gcrs(tmp_path):
+    """Checked by the other route: the equation of the equinoxes, nutation and precession."""
+    found, model = start(tmp_path, f"{ONE}\n{TWO}\n"), Satrec.twoline2rv(ONE, TWO)
+    day = model.jdsatepoch, model.jdsatepochF
+    _, position_km, velocity_km_s = model.sgp4(*day)
+    to_gcrs = erfa.pnm06a(*day).T @ erfa.rz(-erfa.eqeq94(*day), np.eye(3))
+    assert found.epoch == datetime(2025, 2, 5, 6, tzinfo=UTC)
+    assert np.linalg.norm(np.array(found.position_i_m) - 1e3 * to_gcrs @ position_km) < 3
+    assert np.linalg.norm(np.array(found.velocity_i_m_s) - 1e3 * to_gcrs @ velocity_km_s) < 0.005
+    assert np.linalg.norm(np.array(found.position_i_m) - 1e3 * np.array(position_km)) > 10e3
+
+
+FORMS = {
+    "name": f"MY SAT 1\n{ONE}\n{TWO}",
+    "name with 0": f"0 MY SAT\n{ONE}\n{TWO}",
+    "name like a line": f"1 KUNS\n{ONE}\n{TWO}",
+    "crlf, bom, blank lines": f"\ufeff\r\n{ONE}\r\n\r\n{TWO}\r\n\r\n",
+    "utf-16": f"{ONE}\n{TWO}".encode("utf-16"),
+    "no checksum": f"{ONE[:68]}\n{TWO[:68]}",
+    "text after column 69": f"{ONE}  note\n{TWO}     0.0 1440.0 360.0",
+    "indented": f"   {ONE}\n\t{TWO}  ",
+    "collapsed spaces": "\n".join(" ".join(line.split()) for line in (ONE, TWO)),
+    "non-breaking spaces": f"{ONE}\n{TWO}".replace(" ", "\u00a0"),
+    "swapped": f"{TWO}\n{ONE}",
+    "space-padded number": f"{ONE}\n{TWO}".replace("07654", " 7654"),
+    "alpha-5": "\n".join(made_up_tle(number=123456)),
+}
+
+
+@pytest.mark.parametrize("content", FORMS.values(), ids=FORMS)
+def test_ordinary_forms_give_the_same_orbit(tmp_path, content):
+    assert start(tmp_path, content)[:3] == start(tmp_path, f"{ONE}\n{TWO}")[:3]
+
+
+@given(st.integers(1, 99999), st.floats(0, 179), st.floats(0, 359), st.floats(-1e-3, 1e-3))
+def test_any_collapsed_tle_gets_its_columns_back(number, inclination, node, drag):
+    lines = made_up_tle(number, inclination, node, round(drag, 8))
+    found = choose_element_set("f", "\n".join(" ".join(line.split()) for line in lines), None)
+    assert [found.first_line[:61], found.second_line[:63]] == [lines[0][:61], lines[1][:63]]
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (f"{ONE}\n{TWO.replace('97.4', '98.4')}", "line 2: the checksum"),
+        (f"SAT\n{ONE}", "line 2: this TLE has no line 2"),
+        (f"{ONE}\n{TWO[:50]}", "line 2: not a whole line 2"),
+        (f"{ONE}\n{OTHER.splitlines()[1]}", "different satellites"),
+        (f"A\n{ONE}\n{TWO}\nB\n{OTHER}", "orbit.satellite to one of: A 7654, B 8000"),
+        ("", "holds no TLE"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0", "not a text file"),
+    ],
+    ids=range(7),
+)
+def test_faults_are_named(tmp_path, content, cause):
+    with pytest.raises(InputError, match=cause):
+        start(tmp_path, content)
+
+
+@pytest.mark.parametrize("satellite", ["my  sat", 8000, "08000"])
+def test_one_of_several_is_chosen_by_name_or_number(tmp_path, satellite):
+    chosen = start(tmp_path, f"{ONE}\n{TWO}\nMY SAT\n{OTHER}", satellite=satellite)
+    assert chosen[:3] == start(tmp_path, OTHER)[:3]
+
+
+def test_a_decayed_satellite_is_refused(tmp_path):
+    sinking = "\n".join(made_up_tle(drag=5e-3, revolutions=15.9))
+    with pytest.raises(InputError, match="SGP4 fails by the epoch 2025-06-01"):
+        start(tmp_path, sinking, datetime(2025, 6, 1, tzinfo=UTC))

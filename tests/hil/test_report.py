@@ -1,0 +1,67 @@
+import os
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hil.report.thinning import BUCKETS, Envelope
+from tests.support import hil, sets
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+MARKUP = "</script><script>console.error('x')</script><b id=injected>"
+
+
+@given(st.integers(1, 20_000), st.integers(100, 5000), st.integers(0, 99))
+def test_thinning_keeps_order_and_peaks(samples, batch, seed):
+    times, values = np.arange(samples), np.random.default_rng(seed).normal(size=(samples, 2))
+    envelope = Envelope(samples)
+    for first in range(0, samples, batch):
+        envelope.add(times[first : first + batch], values[first : first + batch])
+    for column, (kept_times, kept) in zip(values.T, envelope.series(), strict=True):
+        assert len(kept) <= 2 * BUCKETS
+        assert np.all(np.diff(kept_times) >= 0)
+        assert np.array_equal(kept, column[kept_times.astype(int)])
+        assert (kept.min(), kept.max()) == (column.min(), column.max())
+
+
+def rendered(page, profile):
+    """The page's elements after its scripts have run, and what they wrote to the console."""
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync "
+    flags += "--disable-background-networking --disable-component-update --enable-logging=stderr"
+    flags += " --no-sandbox" if os.geteuid() == 0 else ""
+    command = [CHROMIUM, *flags.split(), f"--user-data-dir={profile}", "--dump-dom", page.as_uri()]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True)
+    elements = re.sub(r"<script>.*?</script>", "", result.stdout, flags=re.S)
+    return elements, [line for line in result.stderr.splitlines() if ":CONSOLE" in line]
+
+
+@pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="needs chromium on the PATH")
+@pytest.mark.parametrize(
+    ("name", "own_charts"),
+    [
+        ("magnetic-6u", {"Magnetorquer dipole", "Swarm convergence"}),
+        ("wheels-nadir", {"Wheel torque", "Wheel momentum"}),
+    ],
+)
+def test_in_a_browser_every_chart_is_drawn_and_names_stay_text(tmp_path, name, own_charts):
+    hil("run", name, "--link", "fused", "--out", tmp_path / "run", *sets(f'name="{MARKUP}"'))
+    elements, console = rendered(tmp_path / "run/report.html", tmp_path / "profile")
+    drawn = {
+        re.search("<h2>(.*?)</h2>", section)[1]
+        for section in elements.split("<section>")
+        if re.search(r'class="js-line" d="M[^"]{50}', section)
+    }
+    assert console == []
+    assert drawn >= {
+        "Pointing error",
+        "Reference against actual",
+        "Disturbance torques",
+        *own_charts,
+    }
+    assert len(drawn) == elements.count('class="chart')
+    assert 'id="injected"' not in elements
+    assert "&lt;b id=injected&gt;" in elements
