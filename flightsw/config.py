@@ -18,17 +18,29 @@ Actuator = Literal["magnetorquers", "wheels", "none"]
 
 
 class Guidance(Table):
+    """What the craft is to do."""
+
     goal: Literal["orbital", "inertial"] = "orbital"
+    """The frame in which it is to hold still."""
     target_quaternion: Quaternion = [1.0, 0.0, 0.0, 0.0]
+    """The attitude to hold: it turns body vectors into that frame."""
     planner: Literal["refined", "published", "none"] = "refined"
+    """For magnetorquers. "none" tracks the goal itself."""
 
 
 class Control(Table):
+    """How the reference is tracked."""
+
     actuator: Actuator | None = None
+    """By default the wheels if they are fitted, else the magnetorquers."""
     law: Literal["direction-cosine", "quaternion"] | None = None
+    """By default "direction-cosine" for magnetorquers and "quaternion" for wheels."""
     attitude_gain_nm: NotNegative | None = None
+    """Of the chosen law. By default worked out from the craft."""
     rate_gain_nms: NotNegative | None = None
+    """By default worked out from the craft."""
     open_loop_wheel_torque_nm: list[Number] | None = None
+    """Constant commands, one per wheel, in place of all feedback."""
 
 
 class FlightConfig(Table):

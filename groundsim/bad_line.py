@@ -10,9 +10,14 @@ from flightsw.models.tables import Table
 
 
 class Link(Table):
+    """The link between the two sides, and faults to inject into it."""
+
     timeout_s: Annotated[float, Field(ge=1, le=3600)] = 5.0
+    """The silence after which the peer counts as dead."""
     drop_fraction: Annotated[float, Field(ge=0, le=1)] = 0.0
+    """The share of frames, each way, that are lost."""
     corrupt_fraction: Annotated[float, Field(ge=0, le=1)] = 0.0
+    """The share that get one bit flipped."""
 
     @property
     def faulty(self) -> bool:

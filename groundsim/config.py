@@ -18,10 +18,15 @@ class Truth(Table):
     """How the real craft differs from the one that the flight software is told of."""
 
     inertia_error: Annotated[list[Annotated[float, Field(gt=-1, le=100)]], numbers(3)] = [0.0] * 3
+    """Relative error of the moment about each axis."""
     inertia_rotation_deg: Triple = [0.0] * 3
+    """Pitch, yaw and roll by which the true principal axes are turned."""
     center_of_mass_error_m: Triple = [0.0] * 3
+    """Added to `spacecraft.center_of_mass_m`."""
     density_factor: Annotated[float, Field(ge=0, le=1e6)] = 1.0
+    """The true air density over the modelled one."""
     residual_dipole_a_m2: Triple = [0.0] * 3
+    """The craft's own magnetic moment, in body axes."""
 
     def applied_to(self, told: Spacecraft) -> Spacecraft:
         """The inertia becomes Q^T J Q, Q being a stretch times a 2-3-1 direction-cosine matrix."""
@@ -40,14 +45,23 @@ class Truth(Table):
 
 
 class TrueEnvironment(Environment):
+    """The world. The flight software is told all of it but the random torques."""
+
     random_torque_fraction: NotNegative = 0.0
+    """Bound of a uniform torque per axis, drawn every step, over the gravity-gradient torque."""
     random_torque_nm: NotNegative = 0.0
+    """Added to that bound."""
 
 
 class Initial(Table):
+    """The attitude at t = 0."""
+
     frame: Literal["orbital", "inertial"] = "orbital"
+    """What the other two keys are relative to."""
     quaternion: Quaternion = [1.0, 0.0, 0.0, 0.0]
+    """Turns body vectors into that frame."""
     rate_deg_s: Annotated[list[Annotated[float, Field(ge=-900, le=900)]], numbers(3)] = [0.0] * 3
+    """Relative to that frame, in body axes."""
 
 
 @dataclass(frozen=True)

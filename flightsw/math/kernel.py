@@ -14,8 +14,9 @@ from flightsw.math.cache import cache_folder
 F = TypeVar("F", bound=Callable[..., Any])
 
 # No fastmath: it makes isnan false. The numpy error model lets a division by zero give a value
-# that is not finite, which the callers look for, instead of an exception.
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+# that is not finite, which the callers look for, instead of an exception. Kernels allocate nothing,
+# so they need no reference counts (_nrt).
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False, "forceinline": True}
 _cache_setting_lock = threading.Lock()
 
 

@@ -35,10 +35,16 @@ def check_inertia(inertia: Array) -> None:
 
 
 class Spacecraft(Table):
+    """The craft as the flight software is told it is."""
+
     mass_kg: Positive = 8.0
+    """Matters for the orbit's decay only."""
     inertia_kg_m2: Annotated[list[Triple], numbers(3)]
+    """Three principal moments, or three rows. Of the whole craft, with its wheels locked."""
     box_m: Annotated[list[Positive], numbers(3)] = [0.1, 0.2, 0.3]
+    """The edges, along the body axes, of the box that meets the air."""
     center_of_mass_m: Triple = [0.0, 0.0, 0.0]
+    """From the centre of the box."""
 
     @field_validator("inertia_kg_m2", mode="before")
     @classmethod
@@ -57,7 +63,10 @@ class Spacecraft(Table):
 
 
 class Magnetorquers(Table):
+    """Three coils, on the body axes. Leave the table out if none are fitted."""
+
     max_dipole_a_m2: Positive
+    """Of each coil."""
 
 
 _AS_LIST = BeforeValidator(lambda given: given if isinstance(given, list) else [given])
@@ -65,17 +74,22 @@ _PER_WHEEL = ("spin_inertia_kg_m2", "max_torque_nm", "max_momentum_nms", "initia
 
 
 class Wheels(Table):
-    """A list of one number stands for every wheel."""
+    """Leave the table out if none are fitted. But for `axes`, give one number or one per wheel."""
 
     axes: Annotated[list[Direction], Field(min_length=1, max_length=MAX_WHEELS)] = [
         [1.0, 0.0, 0.0],
         [0.0, 1.0, 0.0],
         [0.0, 0.0, 1.0],
     ]
+    """Spin axes in body axes, of any length; at most 16."""
     spin_inertia_kg_m2: Annotated[list[Positive], _AS_LIST] = [1e-4]
+    """About the spin axis."""
     max_torque_nm: Annotated[list[Positive], _AS_LIST]
+    """Of the motor."""
     max_momentum_nms: Annotated[list[Positive], _AS_LIST]
+    """Spin inertia times the speed relative to the body."""
     initial_speed_rad_s: Annotated[list[Number], _AS_LIST] = [0.0]
+    """Relative to the body."""
 
     def each(self, values: list[float]) -> Array:
         """One value per wheel."""
@@ -113,18 +127,31 @@ class Environment(Table):
     """The part of the environment that the flight software is told of."""
 
     j2: bool = True
+    """The Earth's oblateness, in the orbit."""
     gravity_gradient: bool = True
+    """The gravity-gradient torque."""
     field: Literal["igrf", "dipole", "none"] = "igrf"
+    """IGRF-14, or only its tilted dipole."""
     atmosphere: Literal["msis", "constant", "exponential", "none"] = "msis"
+    """NRLMSISE-00 or a simple law. Giving `density_kg_m3` makes the default "constant"."""
     density_kg_m3: Annotated[float, Field(ge=0, le=1e-6)] = 4.3e-13
+    """Of constant air; of exponential air at `density_altitude_km`."""
     density_altitude_km: NotNegative = 550.0
+    """Exponential air: where it has the given density."""
     scale_height_km: Annotated[float, Field(ge=5, le=1e6)] = 65.0
+    """Exponential air: the height over which it thins by a factor of e."""
     f107_sfu: Annotated[float, Field(ge=50, le=400)] = 150.0
+    """MSIS: the solar flux of the day before."""
     f107_mean_sfu: Annotated[float, Field(ge=50, le=300)] = 150.0
+    """MSIS: its mean over 81 days."""
     ap_index: Annotated[float, Field(ge=0, le=400)] = 15.0
+    """MSIS: geomagnetic activity."""
     corotating_air: bool = True
+    """Whether the air turns with the Earth."""
     specular_fraction: Fraction = 0.1
+    """The share of molecules that the faces mirror."""
     reemission_ratio: Fraction = 0.1
+    """The speed at which the others leave, over that at which they came."""
 
     @model_validator(mode="before")
     @classmethod

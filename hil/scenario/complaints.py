@@ -58,12 +58,12 @@ def dotted_keys(model: type[BaseModel]) -> Iterator[str]:
     """Every dotted key of a model, those of its tables included."""
     for name, field in model.model_fields.items():
         yield name
-        for table in _models_in(field.annotation):
+        for table in models_in(field.annotation):
             yield from (f"{name}.{key}" for key in dotted_keys(table))
 
 
-def _models_in(annotation: object) -> Iterator[type[BaseModel]]:
+def models_in(annotation: object) -> Iterator[type[BaseModel]]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         yield annotation
     for argument in typing.get_args(annotation):
-        yield from _models_in(argument)
+        yield from models_in(argument)

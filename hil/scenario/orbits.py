@@ -29,14 +29,24 @@ _LARGEST_SEMI_MAJOR_AXIS_M = 400e6
 
 
 class Orbit(Table):
+    """One of three forms: circular elements, a state vector, or a file. Angles are in GCRS."""
+
     altitude_km: Number | None = None
+    """Circular: above the equatorial radius of 6378.137 km."""
     inclination_deg: Annotated[float, Field(ge=0, le=180)] | None = None
+    """Circular."""
     raan_deg: Number | None = None
+    """Circular: the ascending node; 0 if left out."""
     arg_latitude_deg: Number | None = None
+    """Circular: the angle from the node at t = 0; 0 if left out."""
     position_m: Triple | None = None
+    """State vector."""
     velocity_m_s: Triple | None = None
+    """State vector."""
     file: str | None = None
+    """A TLE file, relative to the scenario's folder."""
     satellite: str | int | None = None
+    """The name or catalogue number of one of several in the file."""
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:

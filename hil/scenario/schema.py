@@ -22,28 +22,48 @@ class Requirements(Table):
     """Upper limits on the figures of the same names in the summary."""
 
     max_deg: NotNegative | None = None
+    """The largest rotation angle from the goal."""
     settled_max_deg: NotNegative | None = None
+    """The same, once settled."""
     max_axis_deg: NotNegative | None = None
+    """The largest 2-3-1 angle from the goal."""
     settled_max_axis_deg: NotNegative | None = None
+    """The same, once settled."""
     settled_rms_deg: NotNegative | None = None
+    """The root mean square of the rotation angle, once settled."""
     settled_tracking_max_deg: NotNegative | None = None
+    """The largest rotation angle from the reference, once settled."""
     dipole_fraction: NotNegative | None = None
+    """The largest dipole of a coil, over its limit."""
     wheel_torque_fraction: NotNegative | None = None
+    """The largest torque of a wheel, over its limit."""
     wheel_momentum_fraction: NotNegative | None = None
+    """The largest momentum of a wheel, over its limit."""
     plans_refused: NotNegative | None = None
+    """The number of plans that failed their check."""
 
 
 class ScenarioFile(Table):
     format: Literal[1] = 1
+    """The version of this file's format."""
     name: Annotated[str, Field(min_length=1, max_length=200)] = "scenario"
+    """By default the file's name."""
     description: Annotated[str, Field(max_length=2000)] = ""
+    """Shown in the report."""
     epoch: datetime | None = None
+    """The time at t = 0, in UTC. By default that of the orbit file, else 2024-01-01."""
     duration_orbits: Positive | None = None
+    """One orbit, if neither this nor `duration_s` is given."""
     duration_s: Positive | None = None
+    """Rounded to whole steps."""
     settle_orbits: NotNegative | None = None
+    """Where the "settled" figures start; by default at t = 0."""
     settle_s: NotNegative | None = None
+    """The same, in seconds."""
     step_s: StepSeconds = 1.0
+    """The control period. The plant takes as many substeps as accuracy needs."""
     seed: Seed = 1
+    """Everything random comes from it."""
 
     orbit: Orbit
     spacecraft: Spacecraft

@@ -73,8 +73,9 @@ def test_the_stored_scenario_repeats_the_run_without_the_original_files(tmp_path
     (tmp_path / "sat.tle").unlink()
     hil("run", tmp_path / "a/scenario.toml", "--out", tmp_path / "b", "--link", "fused")
     assert open_run_folder(tmp_path / "a").scenario.start.epoch.year == 2025
-    for name in ("telemetry.arrows", "scenario.toml"):
-        assert (tmp_path / "a" / name).read_bytes() == (tmp_path / "b" / name).read_bytes()
+    assert (tmp_path / "a/scenario.toml").read_text() == (tmp_path / "b/scenario.toml").read_text()
+    first, second = (telemetry_of(open_run_folder(tmp_path / name)) for name in "ab")
+    assert all(np.array_equal(values, second[name]) for name, values in first.items())
 
 
 def test_check_flies_all_that_ship(tmp_path):

@@ -77,7 +77,7 @@ def test_each_key_acts_or_is_warned_of(base):
         if key == "control.law" and flight.quaternion_law == old.flight.quaternion_law:
             continue
         after = flown(scenario)
-        same = after.summary["pointing"] == before.summary["pointing"] and all(
+        same = scenario.settle_s == old.settle_s and all(
             np.array_equal(values, after.data[name]) for name, values in before.data.items()
         )
         warned = any(text.startswith(f"{key}: has no effect") for text in after.summary["warnings"])

@@ -30,6 +30,12 @@ function limitTraces(chart, end) {
   });
 }
 
+// A value that is zero but for rounding would stretch the axis over twenty decades.
+function logScale(chart) {
+  const peak = Math.max(...chart.series.map((series) => Math.max(...series.y)));
+  return { type: "log", autorangeoptions: peak > 0 ? { clipmin: Math.log10(peak) - 7 } : {} };
+}
+
 function shapes(chart, end) {
   const fullHeight = { yref: "paper", y0: 0, y1: 1, layer: "below" };
   const marks = (chart.replans || []).map((x) => ({
@@ -50,7 +56,7 @@ function draw(element, chart) {
     showlegend: true,
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
     xaxis: axis(chart.x),
-    yaxis: { ...axis(chart.y), type: chart.log ? "log" : "linear" },
+    yaxis: { ...axis(chart.y), ...(chart.log ? logScale(chart) : {}) },
     shapes: shapes(chart, end),
   };
   const options = { responsive: true, displaylogo: false, showSendToCloud: false };
