@@ -5,6 +5,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AwareDatetime, Field, model_validator
 
+from flightsw.math.vectors import vec3
+from flightsw.models.orbit import period_s
+from flightsw.models.sensor_settings import SensorSettings
 from flightsw.models.settings import (
     Environment,
     Magnetorquers,
@@ -12,7 +15,17 @@ from flightsw.models.settings import (
     Wheels,
     check_wheels_fit,
 )
-from flightsw.models.tables import NotNegative, Number, Quaternion, Seed, StepSeconds, Table
+from flightsw.models.tables import (
+    Fraction,
+    NotNegative,
+    Number,
+    Positive,
+    Quaternion,
+    Seed,
+    StepSeconds,
+    Table,
+    Triple,
+)
 
 Actuator = Literal["magnetorquers", "wheels", "none"]
 
@@ -41,6 +54,54 @@ class Control(Table):
     """By default worked out from the craft."""
     open_loop_wheel_torque_nm: list[Number] | None = None
     """Constant commands, one per wheel, in place of all feedback."""
+    adaptive: bool | None = None
+    """Feed the estimated inertia, density, dipole and centre of mass to control and planning.
+
+    By default on, but for wheels with ideal measurements, which then need no filter.
+    """
+    unload_wheels: bool = True
+    """With the magnetorquers, where both are fitted."""
+
+
+class Estimation(Table):
+    """How far the filter takes the craft to be from its description, as standard deviations."""
+
+    inertia_sigma: Annotated[float, Field(ge=0, le=0.2)] = 0.035
+    """As a share of each moment."""
+    density_sigma: Annotated[float, Field(ge=0, le=10)] = 0.2
+    """As a share of the model's density. It may wander by half of this in an orbit."""
+    dipole_sigma_a_m2_per_root_kg: Annotated[float, Field(ge=0, le=100)] = 0.003
+    """Of the residual dipole, per axis, over the root of the craft's mass."""
+    center_of_mass_sigma: Fraction = 0.01
+    """As a share of the box's mean edge."""
+    torque_noise_nm: Positive | None = None
+    """Of the torques that the model lacks, over 1 s. By default a fiftieth of J n²."""
+
+
+class ModeSettings(Table):
+    """The thresholds between the modes."""
+
+    tumbling_deg_s: Positive = 2.0
+    """Above this rate a craft on magnetorquers goes back to detumbling."""
+    calm_deg_s: Positive = 0.4
+    """Below it, detumbling is done."""
+    on_target_deg: Annotated[float, Field(gt=0, lt=180)] | None = None
+    """Within this of the reference, tracking starts. By default 1 for wheels, else 12."""
+    off_target_deg: Annotated[float, Field(gt=0, le=180)] | None = None
+    """Beyond it, tracking ends. By default 2.5 times `on_target_deg`."""
+
+    @model_validator(mode="after")
+    def _has_hysteresis(self) -> Self:
+        if self.calm_deg_s >= self.tumbling_deg_s:
+            raise ValueError("calm_deg_s must be less than tumbling_deg_s")
+        return self
+
+
+class UploadedOrbit(Table):
+    """Where the ground says the craft is at t = 0."""
+
+    position_m: Triple
+    velocity_m_s: Triple
 
 
 class FlightConfig(Table):
@@ -51,8 +112,34 @@ class FlightConfig(Table):
     environment: Environment
     magnetorquers: Magnetorquers | None = None
     wheels: Wheels | None = None
-    guidance: Guidance
-    control: Control
+    sensors: SensorSettings | None = None
+    orbit: UploadedOrbit
+    guidance: Guidance = Guidance()
+    control: Control = Control()
+    estimation: Estimation = Estimation()
+    modes: ModeSettings = ModeSettings()
+
+    @property
+    def period_s(self) -> float:
+        return period_s(vec3(self.orbit.position_m), vec3(self.orbit.velocity_m_s))
+
+    @property
+    def adaptive(self) -> bool:
+        usual = self.actuator == "magnetorquers" or self.sensors is not None
+        return self.closed_loop and (
+            usual if self.control.adaptive is None else self.control.adaptive
+        )
+
+    @property
+    def unloads(self) -> bool:
+        both = self.actuator == "wheels" and self.magnetorquers is not None
+        return both and self.closed_loop and self.control.unload_wheels
+
+    @property
+    def target_thresholds_deg(self) -> tuple[float, float]:
+        """Where tracking starts, and where it ends."""
+        on_deg = self.modes.on_target_deg or (1.0 if self.actuator == "wheels" else 12.0)
+        return on_deg, self.modes.off_target_deg or min(180.0, 2.5 * on_deg)
 
     @property
     def actuator(self) -> Actuator:
@@ -76,6 +163,8 @@ class FlightConfig(Table):
     def _consistent(self) -> Self:
         if self.actuator != "none" and getattr(self, self.actuator) is None:
             raise ValueError(f'control.actuator is "{self.actuator}", but none are fitted')
+        if self.target_thresholds_deg[1] <= self.target_thresholds_deg[0]:
+            raise ValueError("modes.off_target_deg must be more than modes.on_target_deg")
         check_wheels_fit(self.spacecraft, self.wheels)
         if (torques := self.control.open_loop_wheel_torque_nm) is not None:
             count = len(self.wheels.axes) if self.wheels else 0

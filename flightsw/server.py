@@ -12,11 +12,9 @@ from flightsw.computer import FlightComputer
 from flightsw.config import FlightConfig
 from flightsw.link.errors import LinkLostError
 from flightsw.link.messages import PROTOCOL_VERSION, Kind, Message, decode, encode
-from flightsw.link.payloads import Event, Payload, Sensors
+from flightsw.link.payloads import Event, Sensors, command_payload, sensor_payload
 from flightsw.link.transport import Transport
 from flightsw.link.waiting import in_background, wait_for
-from flightsw.math.kernel import bind
-from flightsw.step import flight_kernel
 
 T = TypeVar("T")
 _POLL_S = 0.25
@@ -33,20 +31,8 @@ class _Session:
         self.last_reply = self.frame(Kind.WELCOME, {"software": f"swarmpoint {__version__}"})
         config = FlightConfig.model_validate(hello.body["config"])
         self._transport = transport
-        self._computer = computer = FlightComputer(config, Sensors.zeros())
-        wheel_count = computer.state[0].craft.wheel_count
-        self._sensors = Payload(computer.sensors, wheel_count)
-        self._command = Payload(computer.command, wheel_count)
-        self._step: Any = None
-        self._loading = in_background(
-            lambda: bind(
-                flight_kernel,
-                computer.state,
-                computer.sensors,
-                computer.command,
-                then=(computer.reference.knots,),
-            )
-        )
+        self._loading = in_background(FlightComputer, config, Sensors.zeros())
+        self._computer: FlightComputer | None = None
 
     def frame(self, kind: Kind, body: Any) -> bytes:
         return encode(kind, self.number, self.sequence, body)
@@ -54,15 +40,22 @@ class _Session:
     def answer(self, sensors: Message) -> bytes:
         """The command for the next tick."""
         self.sequence = sensors.sequence
-        self._sensors.write(sensors.body)
-        computer, tick, events = self._computer, sensors.sequence - 1, _NO_EVENTS
-        if tick >= computer.next_duty_tick:
-            events = computer.attend(tick, self._wait)
-        if self._step is None:
-            self._step = self._wait(self._loading)
-        self._step(computer.reference.knots)
+        computer, tick, events = self._computer or self._load(), sensors.sequence - 1, _NO_EVENTS
+        values, orders = sensors.body
+        self._sensors.write(values)
+        if orders or tick >= computer.schedule.due_tick:
+            events = computer.attend(tick, orders, self._wait)
+        if computer.step(computer.reference.knots):
+            events = events + computer.notices()
         self.last_reply = self.frame(Kind.COMMAND, (self._command.read(), events))
         return self.last_reply
+
+    def _load(self) -> FlightComputer:
+        computer = self._computer = self._wait(self._loading)
+        known = computer.state[0].known
+        self._sensors = sensor_payload(computer.sensors, known.suite)
+        self._command = command_payload(computer.command, known.suite, known.told.wheel_count)
+        return computer
 
     def _wait(self, future: Future[T]) -> T:
         return wait_for(
@@ -106,7 +99,7 @@ class Server:
         elif message.kind == Kind.SENSORS and message.sequence == session.sequence + 1:
             try:
                 self._transport.send(session.answer(message))
-            except ValueError as error:
+            except (TypeError, ValueError) as error:
                 reason = f"sensor frame {message.sequence} cannot be used: {error}"
                 self._refuse(message, reason)
                 raise LinkLostError(reason) from error

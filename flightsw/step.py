@@ -1,75 +1,162 @@
 """One control step: from a sensor frame to a command."""
 
-from flightsw.control.allocation import WheelAllocator, allocate_to_wheels, dipole_for
+import math
+
+from flightsw.control.allocation import WheelAllocator, allocate_to_wheels
+from flightsw.control.coils import CoilDriver, dipole_for, drive_coils
 from flightsw.control.lyapunov import Law, lyapunov_torque
-from flightsw.guidance.course import HORIZON_SAMPLES
+from flightsw.control.momentum import MomentumGains, upkeep_torques
+from flightsw.estimation.estimator import Estimator, observe, situation_of
 from flightsw.guidance.reference import Knot, base_frame, evaluate
 from flightsw.link.payloads import Command, Mode, Sensors
-from flightsw.math.interpolation import linear
 from flightsw.math.kernel import formula, kernel
 from flightsw.math.motion import compose
 from flightsw.math.quaternions import quat
 from flightsw.math.records import Array, Record, Records, shaped
-from flightsw.math.vectors import ZERO, store, vec3
+from flightsw.math.vectors import ZERO, Vec3, cross, store, vec3
 from flightsw.models.constants import MAX_WHEELS
-from flightsw.models.craft import Craft, wheel_momentum_b_nms
-from flightsw.models.inverse_dynamics import Situation, tracking
-
-
-class AirForecast(Record):
-    start_s: float
-    spacing_s: float
-    density_kg_m3: Array = shaped(HORIZON_SAMPLES)
+from flightsw.models.inverse_dynamics import tracking
+from flightsw.models.outlook import look_up
+from flightsw.modes import Modes, next_mode
+from flightsw.notices import Notices
+from flightsw.signs import CALM, Thresholds, read_signs
 
 
 class FlightState(Record):
-    craft: Craft
+    known: Estimator
+    notices: Notices
+    observed: bool
+    """Whether this tick's sensor frame is already in `known`."""
+    observe_only: bool
+
     step_s: float
-    mode: int
-    uses_wheels: bool
+    closed_loop: bool
+    adaptive: bool
+    unloads: bool
     open_loop_torque_nm: Array = shaped(MAX_WHEELS)
-    law: Law
-    allocator: WheelAllocator
     orbital_reference: bool
-    air: AirForecast
+    modes: Modes
+    thresholds: Thresholds
+    law: Law
+    momentum: MomentumGains
+    allocator: WheelAllocator
+    coils: CoilDriver
 
 
 @kernel
-def flight_kernel(
-    state: Records[FlightState],
+def flight_step(
+    states: Records[FlightState],
     sensors: Records[Sensors],
-    command: Records[Command],
+    commands: Records[Command],
     knots: Records[Knot],
-) -> None:
-    flight_step(state[0], sensors[0], command[0], knots)
+) -> bool:
+    """`commands` holds the last command, and gets the next. True if there are notices."""
+    state = states[0]
+    if not state.observed:
+        observe(state.known, state.notices, sensors[0], commands[0])
+    state.observed = state.observe_only
+    if not state.observe_only:
+        _act(state, commands[0], knots)
+    return state.notices.count > 0
 
 
 @formula
-def flight_step(
-    state: FlightState, sensors: Sensors, command: Command, knots: Records[Knot]
-) -> None:
-    craft, air = state.craft, state.air
-    position, velocity = vec3(sensors.position_i_m), vec3(sensors.velocity_i_m_s)
-    base = base_frame(state.orbital_reference, position, velocity, craft.j2)
-    reference = compose(base, evaluate(knots, sensors.time_s))
+def _act(state: FlightState, command: Command, knots: Records[Knot]) -> None:
+    known = state.known
+    craft = known.filter.craft if state.adaptive else known.told
+    situation = situation_of(known, look_up(known.outlook, known.time_s))
+    base = base_frame(
+        state.orbital_reference, situation.position_i_m, situation.velocity_i_m_s, craft.j2
+    )
+    reference = compose(base, evaluate(knots, known.time_s))
 
-    command.mode = state.mode
-    store(command.reference_q_ib, reference.attitude)
     store(command.dipole_b_a_m2, ZERO)
+    command.coil_on_s = 0.0
     for wheel in range(craft.wheel_count):
         command.wheel_torque_nm[wheel] = state.open_loop_torque_nm[wheel]
-    if state.mode != Mode.TRACK:
-        return
-
-    density = linear(air.density_kg_m3, (sensors.time_s - air.start_s) / air.spacing_s)
-    speeds = sensors.wheel_speed_rad_s
-    situation = Situation(position, velocity, density, wheel_momentum_b_nms(craft, speeds))
-    standing = tracking(craft, situation, reference, quat(sensors.q_ib), vec3(sensors.rate_b_rad_s))
-    torque = lyapunov_torque(state.law, standing)
-    if state.uses_wheels:
-        allocate_to_wheels(
-            state.allocator, craft, torque, speeds, state.step_s, command.wheel_torque_nm
+    if state.closed_loop:
+        q_ib, rate = quat(known.q_ib), vec3(known.rate_b_rad_s)
+        standing = tracking(
+            craft, situation, reference, q_ib, rate, vec3(known.wheel_momentum_b_nms)
         )
-    else:
-        dipole = dipole_for(torque, vec3(sensors.field_b_t), craft.max_dipole_a_m2)
-        store(command.dipole_b_a_m2, dipole)
+        signs = read_signs(state.thresholds, known, standing)
+        next_mode(state.modes, state.notices, signs, state.step_s)
+        if known.attitude_known and state.modes.current in (Mode.ACQUIRE.value, Mode.TRACK.value):
+            _point(state, lyapunov_torque(state.law, standing), command)
+        else:
+            _damp(state, signs & CALM != 0, command)
+    _make_safe(state, command)
+
+    command.mode = state.modes.current
+    store(command.reference_q_ib, reference.attitude)
+    store(command.estimate_q_ib, quat(known.q_ib))
+    store(command.estimate_sigma_b_rad, vec3(known.sigma_b_rad))
+
+
+@formula
+def _point(state: FlightState, torque_b_nm: Vec3, command: Command) -> None:
+    known = state.known
+    if not state.thresholds.uses_wheels:
+        _by_coils(state, torque_b_nm, command)
+        return
+    if state.unloads:
+        _by_coils(
+            state, -state.momentum.unloading_per_s * vec3(known.wheel_momentum_b_nms), command
+        )
+        mean_dipole = command.coil_on_s / state.step_s * vec3(command.dipole_b_a_m2)
+        torque_b_nm = torque_b_nm - cross(mean_dipole, vec3(known.field_b_t))
+    _by_wheels(state, torque_b_nm, command)
+
+
+@formula
+def _damp(state: FlightState, calm: bool, command: Command) -> None:
+    """Detumbling, and the safe mode: neither needs an attitude."""
+    known, gains = state.known, state.momentum
+    field_is_fresh = (
+        known.time_s - known.field_time_s < 3.0 * state.coils.cycle_ticks * state.step_s
+    )
+    if field_is_fresh and known.told.max_dipole_a_m2 > 0.0:
+        # B-dot. Written as a torque, it goes round a dead coil as any other does.
+        _by_coils(state, -gains.b_dot_nms * vec3(known.field_turning_b_rad_s), command)
+    if state.thresholds.uses_wheels and calm:
+        _by_wheels(state, -gains.wheel_damping_nms * vec3(known.rate_b_rad_s), command)
+
+
+@formula
+def _by_coils(state: FlightState, torque_b_nm: Vec3, command: Command) -> None:
+    known = state.known
+    dipole = dipole_for(torque_b_nm, vec3(known.field_b_t), known.health.fault)
+    drive_coils(state.coils, known.told, dipole, known.time_s, command)
+
+
+@formula
+def _by_wheels(state: FlightState, torque_b_nm: Vec3, command: Command) -> None:
+    known, allocator, torques = state.known, state.allocator, command.wheel_torque_nm
+    craft, faults = known.told, known.health.fault
+    from_dead_wheels = upkeep_torques(
+        state.momentum, allocator, craft, known.actuators, faults, state.step_s, torques
+    )
+    speeds = known.actuators.speed_rad_s
+    allocate_to_wheels(
+        allocator, craft, faults, torque_b_nm - from_dead_wheels, speeds, state.step_s, torques
+    )
+
+
+@formula
+def _make_safe(state: FlightState, command: Command) -> None:
+    """Whatever went before, no command leaves that is not finite or is past a limit."""
+    craft = state.known.told
+    for axis in range(3):
+        command.dipole_b_a_m2[axis] = _bounded(command.dipole_b_a_m2[axis], craft.max_dipole_a_m2)
+        state.coils.owed_a_m2[axis] = _bounded(state.coils.owed_a_m2[axis], craft.max_dipole_a_m2)
+    for wheel in range(craft.wheel_count):
+        limit = craft.wheel_max_torque_nm[wheel]
+        command.wheel_torque_nm[wheel] = _bounded(command.wheel_torque_nm[wheel], limit)
+    if command.coil_on_s > 0.0:
+        off_at_s = state.known.time_s + command.coil_on_s
+        state.known.quiet_from_s = off_at_s + 0.999 * state.coils.quiet_s - 1e-6 * state.step_s
+
+
+@formula
+def _bounded(value: float, limit: float) -> float:
+    return min(limit, max(-limit, value)) if math.isfinite(value) else 0.0

@@ -1,51 +1,103 @@
 """What the actuators make of a command."""
 
+import numpy as np
+
+from flightsw.link.payloads import Command
 from flightsw.math.kernel import formula
-from flightsw.math.records import Array
-from flightsw.math.vectors import ZERO, Vec3, cross, dot, mat3, vec3
+from flightsw.math.records import Array, Integers, Record, shaped
+from flightsw.math.vectors import ZERO, Vec3, cross, dot, mat3, store, vec3
+from flightsw.models.constants import MAX_WHEELS
 from flightsw.models.craft import Craft, along_wheel_axes, wheel_momentum_b_nms
+from flightsw.models.torques import friction_nm, lag_remaining
+
+
+class Hardware(Record):
+    wheel_dead: Integers = shaped(MAX_WHEELS, of=np.int64)
+    coil_dead: Integers = shaped(3, of=np.int64)
+    wheel_speed_rad_s: Array = shaped(MAX_WHEELS)
+    motor_nm: Array = shaped(MAX_WHEELS)
+    """Where each lagging motor has got to."""
+
+    # Of the step in hand, and after it, of the last.
+    asked_nm: Array = shaped(MAX_WHEELS)
+    mean_motor_nm: Array = shaped(MAX_WHEELS)
+    friction_nm: Array = shaped(MAX_WHEELS)
+    dipole_b_a_m2: Array = shaped(3)
+    coil_on_s: float
+
+    last_on_dipole_b_a_m2: Array = shaped(3)
+    coils_off_for_s: float
 
 
 @formula
-def applied_dipole(craft: Craft, commanded_a_m2: Vec3) -> Vec3:
-    """Each coil stops at its own limit."""
-    x, y, z = commanded_a_m2
-    limit = craft.max_dipole_a_m2
-    return Vec3(_within(x, -limit, limit), _within(y, -limit, limit), _within(z, -limit, limit))
+def switch_coils(hardware: Hardware, craft: Craft, command: Command, step_s: float) -> None:
+    """Each coil rounds to its resolution and stops at its own limit."""
+    on_s = hardware.coil_on_s = _within(command.coil_on_s, 0.0, step_s)
+    quantum, limit = craft.dipole_resolution_a_m2, craft.max_dipole_a_m2
+    for axis in range(3):
+        asked = command.dipole_b_a_m2[axis]
+        rounded = quantum * np.rint(asked / quantum) if quantum > 0.0 else asked
+        off = hardware.coil_dead[axis] or on_s == 0.0
+        hardware.dipole_b_a_m2[axis] = 0.0 if off else _within(rounded, -limit, limit)
+    if on_s > 0.0:
+        store(hardware.last_on_dipole_b_a_m2, vec3(hardware.dipole_b_a_m2))
+        hardware.coils_off_for_s = 0.0
+    hardware.coils_off_for_s += step_s - on_s
 
 
 @formula
-def apply_wheel_torques(
-    craft: Craft,
-    commanded_nm: Array,
-    speeds_rad_s: Array,
-    rate_b_rad_s: Vec3,
-    step_s: float,
-    applied_nm: Array,
+def drive_wheels(
+    hardware: Hardware, craft: Craft, command: Command, rate_b_rad_s: Vec3, step_s: float
+) -> Vec3:
+    """Set each wheel's mean torques for the step. Returns how far the motors lag, in body axes."""
+    lagging, behind_b_nm = lag_remaining(craft, 0.0, step_s), ZERO
+    for wheel in range(craft.wheel_count):
+        most = craft.wheel_max_torque_nm[wheel]
+        asked = (
+            0.0
+            if hardware.wheel_dead[wheel]
+            else _within(command.wheel_torque_nm[wheel], -most, most)
+        )
+        behind = hardware.motor_nm[wheel] - asked
+        behind_b_nm = behind_b_nm + behind * vec3(craft.wheel_axis_b[wheel])
+        hardware.asked_nm[wheel] = asked + lagging * behind
+        hardware.motor_nm[wheel] = asked + lag_remaining(craft, step_s, step_s) * behind
+        hardware.friction_nm[wheel] = friction_nm(
+            craft, wheel, hardware.wheel_speed_rad_s[wheel], step_s
+        )
+    if craft.wheel_count > 0:
+        _keep_within_momentum(hardware, craft, rate_b_rad_s, step_s)
+    return behind_b_nm
+
+
+@formula
+def _keep_within_momentum(
+    hardware: Hardware, craft: Craft, rate_b_rad_s: Vec3, step_s: float
 ) -> None:
-    """Each motor keeps to its torque limit, and eases off to end the step within its momentum.
+    """A motor eases off, so that its wheel ends the step within its limit.
 
     A wheel's speed is relative to the body, whose own acceleration depends on all the motors.
     So where a wheel is eased off, the limits are gone through again.
     """
-    if craft.wheel_count == 0:
-        return
-    momentum = mat3(craft.inertia_kg_m2) @ rate_b_rad_s + wheel_momentum_b_nms(craft, speeds_rad_s)
+    speeds, applied = hardware.wheel_speed_rad_s, hardware.mean_motor_nm
+    momentum = mat3(craft.inertia_kg_m2) @ rate_b_rad_s + wheel_momentum_b_nms(craft, speeds)
+    held = cross(rate_b_rad_s, momentum) + along_wheel_axes(craft, hardware.friction_nm)
     body_acceleration = ZERO
     for attempt in range(4):
         eased = False
         for wheel in range(craft.wheel_count):
             inertia, most = craft.wheel_inertia_kg_m2[wheel], craft.wheel_max_torque_nm[wheel]
             carried = inertia * dot(vec3(craft.wheel_axis_b[wheel]), body_acceleration)
-            stop = carried - inertia * speeds_rad_s[wheel] / step_s
-            room = craft.wheel_max_momentum_nms[wheel] / step_s
-            asked = _within(commanded_nm[wheel], -most, most)
-            applied_nm[wheel] = _within(_within(asked, stop - room, stop + room), -most, most)
-            eased = eased or applied_nm[wheel] != asked
+            stop = carried - inertia * speeds[wheel] / step_s - hardware.friction_nm[wheel]
+            room, asked = craft.wheel_max_momentum_nms[wheel] / step_s, hardware.asked_nm[wheel]
+            limited = _within(_within(asked, stop - room, stop + room), -most, most)
+            applied[wheel] = asked if hardware.wheel_dead[wheel] else limited
+            eased = eased or applied[wheel] != asked
         if attempt > 0 and not eased:
             return
-        reaction = along_wheel_axes(craft, applied_nm) + cross(rate_b_rad_s, momentum)
-        body_acceleration = -(mat3(craft.free_inertia_inverse) @ reaction)
+        body_acceleration = -(
+            mat3(craft.free_inertia_inverse) @ (along_wheel_axes(craft, applied) + held)
+        )
 
 
 @formula

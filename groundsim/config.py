@@ -9,9 +9,13 @@ from pydantic import Field
 
 from flightsw.math.angles import motion_of
 from flightsw.math.quaternions import rotate
+from flightsw.math.randomness import generator
+from flightsw.math.records import Array
 from flightsw.math.vectors import ZERO, Vec3, vec3
+from flightsw.models.sensor_settings import SensorSettings
 from flightsw.models.settings import Environment, Magnetorquers, Spacecraft, Wheels
 from flightsw.models.tables import NotNegative, Quaternion, Table, Triple, numbers
+from groundsim.timeline import TimedFault, TimedOrder
 
 
 class Truth(Table):
@@ -27,6 +31,10 @@ class Truth(Table):
     """The true air density over the modelled one."""
     residual_dipole_a_m2: Triple = [0.0] * 3
     """The craft's own magnetic moment, in body axes."""
+    wheel_friction_factor: Annotated[float, Field(ge=0, le=1e3)] = 1.0
+    """The true friction over that of `[wheels]`."""
+    orbit_error_m: Annotated[float, Field(ge=-1e6, le=1e6)] = 0.0
+    """How far ahead, along the track, the orbit that is uploaded at t = 0 puts the craft."""
 
     def applied_to(self, told: Spacecraft) -> Spacecraft:
         """The inertia becomes Q^T J Q, Q being a stretch times a 2-3-1 direction-cosine matrix."""
@@ -62,6 +70,20 @@ class Initial(Table):
     """Turns body vectors into that frame."""
     rate_deg_s: Annotated[list[Annotated[float, Field(ge=-900, le=900)]], numbers(3)] = [0.0] * 3
     """Relative to that frame, in body axes."""
+    random_attitude: bool = False
+    """In place of `quaternion`, one drawn from the seed."""
+    tumble_deg_s: Annotated[float, Field(ge=0, le=900)] = 0.0
+    """Added to the rate, about an axis drawn from the seed."""
+
+    def drawn(self, seed: int) -> tuple[Array, Array]:
+        """The quaternion and the rate."""
+        quaternion, rate_deg_s = np.array(self.quaternion), np.array(self.rate_deg_s)
+        if self.random_attitude or self.tumble_deg_s:
+            draws = np.split(generator(seed, "initial").standard_normal(7), [4])
+            attitude, axis = (draw / np.linalg.norm(draw) for draw in draws)
+            quaternion = attitude if self.random_attitude else quaternion
+            rate_deg_s += self.tumble_deg_s * axis
+        return quaternion, rate_deg_s
 
 
 @dataclass(frozen=True)
@@ -77,3 +99,6 @@ class SimulatorConfig:
     initial: Initial
     magnetorquers: Magnetorquers | None
     wheels: Wheels | None
+    sensors: SensorSettings | None
+    faults: list[TimedFault]
+    commands: list[TimedOrder]

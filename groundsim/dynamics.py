@@ -4,17 +4,12 @@ import math
 from typing import NamedTuple
 
 from flightsw.math.kernel import formula
-from flightsw.math.quaternions import Quat, normalized, pure, rotate, rotate_back
+from flightsw.math.quaternions import Quat, normalized, pure, rotate
 from flightsw.math.vectors import Vec3, cross, determinant, dot, mat3, norm
 from flightsw.models.craft import Craft
 from flightsw.models.orbit import gravity
-from flightsw.models.torques import (
-    aerodynamic_force,
-    aerodynamic_torque,
-    airspeed_i_m_s,
-    gravity_gradient_torque,
-)
-from groundsim.environment import EnvironmentTable, look_up
+from flightsw.models.outlook import Outlook, look_up
+from flightsw.models.torques import Loads, Situation, loads_on, outside_torque
 
 _LONGEST_SUBSTEP_S = 5.0
 _LARGEST_TURN_RAD = 0.02
@@ -31,54 +26,36 @@ class Body(NamedTuple):
 
 
 class Drive(NamedTuple):
-    """What is held through a step.
+    """What is held through a slice of a step.
 
-    A motor's torque alone changes its wheel's absolute spin momentum. So that momentum is linear
+    Motor and bearing alone change a wheel's absolute spin momentum. So that momentum is linear
     in time, and no wheel needs to be integrated.
     """
 
     start_s: float
     dipole_b_a_m2: Vec3
-    """Commanded plus residual."""
     random_torque_b_nm: Vec3
     spin_momentum_b_nms: Vec3
     """Of all wheels, absolute, at `start_s`."""
-    motor_torque_b_nm: Vec3
-
-
-class Loads(NamedTuple):
-    field_b_t: Vec3
-    gravity_torque_b_nm: Vec3
-    drag_b_n: Vec3
-
-
-@formula
-def loads_on(craft: Craft, body: Body, field_i_t: Vec3, density_kg_m3: float) -> Loads:
-    airspeed_i = airspeed_i_m_s(craft, body.position_i_m, body.velocity_i_m_s)
-    return Loads(
-        rotate_back(body.q_ib, field_i_t),
-        gravity_gradient_torque(craft, rotate_back(body.q_ib, body.position_i_m)),
-        aerodynamic_force(craft, rotate_back(body.q_ib, airspeed_i), density_kg_m3),
-    )
+    wheel_torque_b_nm: Vec3
 
 
 @formula
 def slope_of(craft: Craft, body: Body, drive: Drive, loads: Loads, time_s: float) -> Body:
     rate = body.rate_b_rad_s
-    spin = drive.spin_momentum_b_nms + (time_s - drive.start_s) * drive.motor_torque_b_nm
+    spin = drive.spin_momentum_b_nms + (time_s - drive.start_s) * drive.wheel_torque_b_nm
     torque = (
-        loads.gravity_torque_b_nm
-        + aerodynamic_torque(craft, loads.drag_b_n)
-        + cross(drive.dipole_b_a_m2, loads.field_b_t)
+        outside_torque(craft, loads, drive.dipole_b_a_m2)
         + drive.random_torque_b_nm
-        - drive.motor_torque_b_nm
+        - drive.wheel_torque_b_nm
         - cross(rate, mat3(craft.free_inertia_kg_m2) @ rate + spin)
     )
     return Body(
         body.q_ib * pure(0.5 * rate),
         mat3(craft.free_inertia_inverse) @ torque,
         body.velocity_i_m_s,
-        gravity(body.position_i_m, craft.j2) + rotate(body.q_ib, loads.drag_b_n) / craft.mass_kg,
+        gravity(body.position_i_m, craft.j2)
+        + rotate(body.q_ib, loads.drag_b_n + loads.sunlight_b_n) / craft.mass_kg,
     )
 
 
@@ -87,7 +64,7 @@ def substeps_needed(craft: Craft, body: Body, slope: Body, drive: Drive, step_s:
     """From the fastest motion in the step. Not rounded, and not finite if the state is not."""
     inertia = mat3(craft.free_inertia_kg_m2)
     spin = drive.spin_momentum_b_nms
-    later = spin + step_s * drive.motor_torque_b_nm
+    later = spin + step_s * drive.wheel_torque_b_nm
     stiffness = max(dot(spin, inertia @ spin), dot(later, inertia @ later))
     nutation = math.sqrt(stiffness / determinant(inertia))
     speeding_up = norm(slope.rate_b_rad_s)
@@ -99,7 +76,7 @@ def substeps_needed(craft: Craft, body: Body, slope: Body, drive: Drive, step_s:
 @formula
 def integrate(
     craft: Craft,
-    table: EnvironmentTable,
+    outlook: Outlook,
     body: Body,
     slope: Body,
     drive: Drive,
@@ -111,11 +88,11 @@ def integrate(
     for substep in range(substeps):
         start_s = drive.start_s + substep * h
         if substep > 0:
-            slope = _slope_at(craft, table, body, drive, start_s)
+            slope = slope_at(craft, outlook, body, drive, start_s)
         total = _moved(body, slope, h / 6.0)
         for reach, weight in ((0.5, 1.0 / 3.0), (0.5, 1.0 / 3.0), (1.0, 1.0 / 6.0)):
             trial = _moved(body, slope, reach * h)
-            slope = _slope_at(craft, table, trial, drive, start_s + reach * h)
+            slope = slope_at(craft, outlook, trial, drive, start_s + reach * h)
             total = _moved(total, slope, weight * h)
         body = Body(
             normalized(total.q_ib), total.rate_b_rad_s, total.position_i_m, total.velocity_i_m_s
@@ -124,11 +101,9 @@ def integrate(
 
 
 @formula
-def _slope_at(
-    craft: Craft, table: EnvironmentTable, body: Body, drive: Drive, time_s: float
-) -> Body:
-    field_i, density = look_up(table, time_s)
-    return slope_of(craft, body, drive, loads_on(craft, body, field_i, density), time_s)
+def slope_at(craft: Craft, outlook: Outlook, body: Body, drive: Drive, time_s: float) -> Body:
+    situation = Situation(body.position_i_m, body.velocity_i_m_s, look_up(outlook, time_s))
+    return slope_of(craft, body, drive, loads_on(craft, situation, body.q_ib), time_s)
 
 
 @formula

@@ -6,10 +6,8 @@ from typing import Any
 
 from flightsw.link.errors import LinkLostError
 from flightsw.link.host import HostSession
-from flightsw.link.payloads import Command, Event, Payload
-from flightsw.math.kernel import bind
+from flightsw.link.payloads import Event, command_payload, sensor_payload
 from groundsim.simulator import Simulator
-from groundsim.step import plant_kernel
 
 _LONGEST_BURST_S = 0.2
 """On a slow link, the caller still gets to record and show progress this often."""
@@ -21,18 +19,20 @@ class Lockstep:
     ) -> None:
         self.simulator = simulator
         self._session, self._on_event = session, on_event
-        command = Command.zeros()
-        wheel_count = simulator.plant[0].craft.wheel_count
-        self._sensors = Payload(simulator.sensors, wheel_count)
-        self._command = Payload(command, wheel_count)
-        self._step = bind(plant_kernel, simulator.plant, simulator.sensors, simulator.rows, command)
+        plant = simulator.plant[0]
+        self._sensors = sensor_payload(simulator.sensors, plant.instruments.suite)
+        self._command = command_payload(
+            simulator.command, plant.instruments.suite, plant.craft.wheel_count
+        )
 
     def advance(self, ticks: int) -> bool:
         """Take at most this many steps. False if the last could not be integrated."""
         pause_at = time.monotonic() + _LONGEST_BURST_S
+        orders, step = self.simulator.orders(), self.simulator.step
         for _ in range(ticks):
-            self._take(self._session.exchange(self._sensors.read()))
-            if not self._step():
+            self._take(self._session.exchange((self._sensors.read(), orders)))
+            orders = []
+            if not step():
                 return False
             if time.monotonic() > pause_at:
                 break

@@ -1,26 +1,36 @@
-"""The simulator as a whole: the plant, its environment table, and the rows not yet recorded."""
+"""The simulator as a whole: the plant, its tables and timeline, and the rows not yet recorded."""
 
 import math
+from collections import defaultdict
+from typing import Any
 
 import numpy as np
 
-from flightsw.link.payloads import Sensors
+from flightsw.link.payloads import Command, Sensors
+from flightsw.math.kernel import bind
 from flightsw.math.motion import AT_REST, Motion, compose
 from flightsw.math.quaternions import quat
-from flightsw.math.randomness import seed_stream
+from flightsw.math.randomness import seed_streams
 from flightsw.math.records import Records, columns
 from flightsw.math.vectors import ZERO, norm, vec3
+from flightsw.models import parts
 from flightsw.models.constants import EARTH_RADIUS_M
 from flightsw.models.craft import describe_craft
-from flightsw.models.orbit import orbital_frame
+from flightsw.models.orbit import coast, orbital_frame
+from flightsw.models.outlook import tabulate
+from flightsw.models.suite import describe_suite
 from groundsim.config import SimulatorConfig
 from groundsim.dynamics import Body
-from groundsim.environment import PIECE_S, tabulate
-from groundsim.step import Plant, sense, store_body
+from groundsim.sensors import draw_biases
+from groundsim.step import Plant, plant_step, store_body
 from groundsim.telemetry import Row
+from groundsim.timeline import tick_at
 
-REENTRY_ALTITUDE_M = 80e3
+_REENTRY_ALTITUDE_M = 80e3
 _ROWS_HELD = 4096
+_NODE_SPACING_S = 10.0
+_PIECE_S = 600.0
+"""The path is foreseen without drag. Over this time that costs 0.2 nT even at 200 km."""
 
 
 class SimulationError(Exception):
@@ -28,16 +38,28 @@ class SimulationError(Exception):
 
 
 class Simulator:
-    """A driver asks `ticks_ahead` how many plant steps it may take before it asks again."""
+    """A driver asks `ticks_ahead` how many times it may call `step` before it asks again.
+
+    It takes `orders` then too, and sends them with the next sensor frame.
+    """
 
     def __init__(self, config: SimulatorConfig) -> None:
-        self.plant, self.sensors, self.rows = Plant.zeros(), Sensors.zeros(), Row.zeros(_ROWS_HELD)
-        self._config = config
-        self._plant = self.plant[0]
+        self.plant, self.sensors, self.command = Plant.zeros(), Sensors.zeros(), Command.zeros()
+        self.rows = Row.zeros(_ROWS_HELD)
+        self.step = bind(plant_step, self.plant, self.sensors, self.rows, self.command)
+        self._config, self._plant = config, self.plant[0]
         _set_up(self._plant, config)
+        self._orders: dict[int, list[dict[str, Any]]] = defaultdict(list)
+        for order in config.commands:
+            told = order.model_dump(exclude={"at_s"}, exclude_none=True)
+            self._orders[tick_at(order.at_s, config.step_s)].append(told)
+        edges_s = [time for fault in config.faults for time in (fault.at_s, fault.end_s)]
+        edges = {tick_at(time, config.step_s) for time in edges_s if time < math.inf}
+        self._stops = sorted({*self._orders, *edges, *(edge - 1 for edge in edges)}, reverse=True)
         self._tabulated_until = 0
         self._tabulate()
-        sense(self._plant, self.sensors[0])
+        self._set_faults(sensed_tick=0)
+        self.step()
 
     @property
     def tick(self) -> int:
@@ -48,46 +70,70 @@ class Simulator:
         return _ROWS_HELD - int(self._plant.rows_filled)
 
     def ticks_ahead(self) -> int:
-        if self.tick == self._tabulated_until:
+        tick = self.tick
+        if tick == self._tabulated_until:
             self._tabulate()
-        return min(self._tabulated_until - self.tick, self.rows_free)
+        while self._stops and self._stops[-1] <= tick:
+            self._stops.pop()
+            self._set_faults(sensed_tick=tick + 1)
+        return min(min([*self._stops[-1:], self._tabulated_until]) - tick, self.rows_free)
+
+    def orders(self) -> list[dict[str, Any]]:
+        return self._orders.pop(self.tick, [])
 
     def take_rows(self) -> Records[Row]:
         """Those since the last call. The next plant step overwrites them."""
         count, self._plant.rows_filled = self._plant.rows_filled, 0
         return columns(self.rows)[:count]  # type: ignore[no-any-return]
 
+    def _set_faults(self, sensed_tick: int) -> None:
+        """For the coming step, which ends by making the next tick's sensor frame."""
+        faults, step_s = np.zeros(parts.PART_COUNT, dtype=np.int64), self._config.step_s
+        for fault in sorted(self._config.faults, key=lambda fault: fault.at_s):
+            for part, name in enumerate(parts.PART_NAMES):
+                tick = sensed_tick if part < parts.SENSOR_COUNT else self.tick
+                if fault.covers(name) and fault.at_s <= (tick + 1e-9) * step_s < fault.end_s:
+                    faults[part] = parts.Fault[fault.kind.upper()]
+        self._plant.instruments.fault = faults[: parts.SENSOR_COUNT]
+        self._plant.hardware.wheel_dead = faults[parts.FIRST_WHEEL : parts.FIRST_TORQUER]
+        self._plant.hardware.coil_dead = faults[parts.FIRST_TORQUER :]
+
     def _tabulate(self) -> None:
         plant, config = self._plant, self._config
         time_s, position = self.tick * config.step_s, vec3(plant.position_i_m)
-        if not norm(position) > EARTH_RADIUS_M + REENTRY_ALTITUDE_M:
+        if not norm(position) > EARTH_RADIUS_M + _REENTRY_ALTITUDE_M:
             raise SimulationError(f"the craft had re-entered by t = {time_s:g} s")
-        tabulate(
-            plant.environment,
-            config.environment,
-            config.truth.density_factor,
-            config.epoch,
-            time_s,
-            position,
-            vec3(plant.velocity_i_m_s),
-        )
-        self._tabulated_until = self.tick + math.floor(PIECE_S / config.step_s)
+        times_s = time_s + _NODE_SPACING_S * np.arange(round(_PIECE_S / _NODE_SPACING_S) + 1)
+        positions, _ = coast(position, vec3(plant.velocity_i_m_s), times_s, config.environment.j2)
+        tabulate(plant.outlook, config.environment, config.epoch, times_s, positions)
+        self._tabulated_until = self.tick + math.floor(_PIECE_S / config.step_s)
 
 
 def _set_up(plant: Plant, config: SimulatorConfig) -> None:
-    environment, initial = config.environment, config.initial
-    spacecraft = config.truth.applied_to(config.spacecraft)
-    describe_craft(plant.craft, spacecraft, environment, config.magnetorquers, config.wheels)
-    plant.craft.residual_dipole_b_a_m2[:] = config.truth.residual_dipole_a_m2
+    environment, initial, truth, craft = (
+        config.environment,
+        config.initial,
+        config.truth,
+        plant.craft,
+    )
+    describe_craft(
+        craft, truth.applied_to(config.spacecraft), environment, config.magnetorquers, config.wheels
+    )
+    craft.residual_dipole_b_a_m2[:] = truth.residual_dipole_a_m2
+    craft.density_factor = truth.density_factor
+    craft.wheel_friction_nm[:] *= truth.wheel_friction_factor
+    craft.wheel_viscous_friction_nms[:] *= truth.wheel_friction_factor
+    describe_suite(plant.instruments.suite, config.sensors, craft, config.step_s)
+    draw_biases(plant.instruments, config.seed)
     plant.step_s = config.step_s
     plant.random_torque_fraction = environment.random_torque_fraction
     plant.random_torque_nm = environment.random_torque_nm
-    seed_stream(plant.torque_noise, config.seed, "random torque")
+    seed_streams(plant.torque_noise, config.seed, "random torque")
 
     orbit = config.position_i_m, config.velocity_i_m_s
     frame = orbital_frame(*orbit, environment.j2) if initial.frame == "orbital" else AT_REST
-    relative = Motion(quat(initial.quaternion), vec3(np.radians(initial.rate_deg_s)), ZERO)
-    q_ib, rate, _ = compose(frame, relative)
+    quaternion, rate_deg_s = initial.drawn(config.seed)
+    q_ib, rate, _ = compose(frame, Motion(quat(quaternion), vec3(np.radians(rate_deg_s)), ZERO))
     store_body(plant, Body(q_ib, rate, *orbit))
     if config.wheels:
-        plant.wheel_speed_rad_s[: len(config.wheels.axes)] = config.wheels.initial_speed_rad_s
+        plant.hardware.wheel_speed_rad_s[: craft.wheel_count] = config.wheels.initial_speed_rad_s

@@ -2,77 +2,77 @@
 
 import math
 
-from flightsw.link.payloads import Command, Sensors
+import numpy as np
+
+from flightsw.link.payloads import Command, Mode, Sensors
 from flightsw.math.kernel import formula, kernel
-from flightsw.math.quaternions import quat, rotate_back
-from flightsw.math.randomness import Stream, uniform
+from flightsw.math.quaternions import quat
+from flightsw.math.randomness import Streams, uniform
 from flightsw.math.records import Array, Record, Records, shaped
 from flightsw.math.vectors import ZERO, Vec3, cross, dot, mat3, norm, store, vec3
-from flightsw.models.constants import MAX_WHEELS
 from flightsw.models.craft import Craft, along_wheel_axes, wheel_momentum_b_nms
-from flightsw.models.torques import aerodynamic_torque
-from groundsim.actuators import applied_dipole, apply_wheel_torques
-from groundsim.dynamics import Body, Drive, Loads, integrate, loads_on, slope_of, substeps_needed
-from groundsim.environment import EnvironmentTable, look_up
+from flightsw.models.outlook import Ambient, Outlook, look_up
+from flightsw.models.sunlight import is_sunlit
+from flightsw.models.torques import Loads, Situation, lag_remaining, loads_on, surface_torque
+from groundsim.actuators import Hardware, drive_wheels, switch_coils
+from groundsim.dynamics import Body, Drive, integrate, slope_at, slope_of, substeps_needed
+from groundsim.sensors import Instruments, sense
 from groundsim.telemetry import Row
 
-# Past either of these the run has diverged. Going on would only take long to reach NaN.
-MOST_SUBSTEPS = 100_000
-FASTEST_RATE_RAD_S = 30.0
+# Past any of these the run has diverged. Going on would only take long to reach NaN.
+_MOST_SUBSTEPS = 100_000
+_FASTEST_RATE_RAD_S = 30.0
+_WILDEST_KICK_RAD = 10.0
+"""How far the torque of one feedback command may turn the craft before the next."""
 
 
 class Plant(Record):
     craft: Craft
-    environment: EnvironmentTable
+    outlook: Outlook
+    hardware: Hardware
+    instruments: Instruments
     step_s: float
     random_torque_fraction: float
     random_torque_nm: float
-    torque_noise: Stream
+    torque_noise: Streams = shaped(1, of=np.uint64)
 
     tick: int
+    sensed: bool
+    """False until the first sensor frame has been made."""
     rows_filled: int
     q_ib: Array = shaped(4)
     rate_b_rad_s: Array = shaped(3)
     position_i_m: Array = shaped(3)
     velocity_i_m_s: Array = shaped(3)
-    wheel_speed_rad_s: Array = shaped(MAX_WHEELS)
 
 
 @kernel
-def plant_kernel(
-    plant: Records[Plant], sensors: Records[Sensors], rows: Records[Row], command: Records[Command]
+def plant_step(
+    plants: Records[Plant],
+    sensors: Records[Sensors],
+    rows: Records[Row],
+    commands: Records[Command],
 ) -> bool:
-    return plant_step(plant[0], sensors[0], rows, command[0])
+    """Record this tick and move to the next. False if the step cannot be integrated.
 
-
-@formula
-def plant_step(plant: Plant, sensors: Sensors, rows: Records[Row], command: Command) -> bool:
-    """Record this tick and move to the next. False if the step cannot be integrated."""
-    craft, body, time_s = plant.craft, body_of(plant), plant.tick * plant.step_s
-    field_i, density = look_up(plant.environment, time_s)
-    loads = loads_on(craft, body, field_i, density)
-
-    row = rows[plant.rows_filled]
-    plant.rows_filled += 1
-    row.time_s, row.mode, row.density_kg_m3 = time_s, command.mode, density
-    store(row.reference_q_ib, quat(command.reference_q_ib))
-    drive = _drive(plant, command, loads, row)
-    _record(plant, body, loads, row)
-
-    slope = slope_of(craft, body, drive, loads, time_s)
-    substeps = substeps_needed(craft, body, slope, drive, plant.step_s)
-    if not (substeps <= MOST_SUBSTEPS and norm(body.rate_b_rad_s) <= FASTEST_RATE_RAD_S):
-        return False
-    moved = integrate(
-        craft, plant.environment, body, slope, drive, plant.step_s, math.ceil(substeps)
+    The first call only makes the sensor frame of tick 0.
+    """
+    plant = plants[0]
+    if plant.sensed:
+        plant.rows_filled += 1
+        if not _advance(plant, commands[0], rows[plant.rows_filled - 1]):
+            return False
+    plant.sensed = True
+    ambient = look_up(plant.outlook, plant.tick * plant.step_s)
+    sense(
+        plant.instruments,
+        sensors[0],
+        body_of(plant),
+        plant.hardware,
+        ambient,
+        plant.tick,
+        plant.step_s,
     )
-    for wheel in range(craft.wheel_count):
-        driven = row.wheel_torque_nm[wheel] * plant.step_s / craft.wheel_inertia_kg_m2[wheel]
-        carried = dot(vec3(craft.wheel_axis_b[wheel]), moved.rate_b_rad_s - body.rate_b_rad_s)
-        plant.wheel_speed_rad_s[wheel] += driven - carried
-    store_body(plant, moved)
-    plant.tick += 1
-    sense(plant, sensors)
     return True
 
 
@@ -87,7 +87,7 @@ def body_of(plant: Plant) -> Body:
 
 
 @formula
-def store_body(record: Plant | Row | Sensors, body: Body) -> None:
+def store_body(record: Plant | Row, body: Body) -> None:
     store(record.q_ib, body.q_ib)
     store(record.rate_b_rad_s, body.rate_b_rad_s)
     store(record.position_i_m, body.position_i_m)
@@ -95,36 +95,66 @@ def store_body(record: Plant | Row | Sensors, body: Body) -> None:
 
 
 @formula
-def sense(plant: Plant, sensors: Sensors) -> None:
-    """Ideal measurements."""
-    sensors.time_s = plant.tick * plant.step_s
-    body = body_of(plant)
-    store_body(sensors, body)
-    field_i, _ = look_up(plant.environment, sensors.time_s)
-    store(sensors.field_b_t, rotate_back(body.q_ib, field_i))
-    for wheel in range(plant.craft.wheel_count):
-        sensors.wheel_speed_rad_s[wheel] = plant.wheel_speed_rad_s[wheel]
+def _advance(plant: Plant, command: Command, row: Row) -> bool:
+    craft, hardware, step_s = plant.craft, plant.hardware, plant.step_s
+    start, time_s = body_of(plant), plant.tick * step_s
+    ambient = look_up(plant.outlook, time_s)
+    loads = loads_on(
+        craft, Situation(start.position_i_m, start.velocity_i_m_s, ambient), start.q_ib
+    )
+    switch_coils(hardware, craft, command, step_s)
+    lag_b_nm = drive_wheels(hardware, craft, command, start.rate_b_rad_s, step_s)
+    random_torque = _random_torque(plant, loads.gravity_torque_b_nm)
+    _record(plant, start, ambient, loads, random_torque, command, row)
+
+    dipole, rate = vec3(hardware.dipole_b_a_m2), start.rate_b_rad_s
+    on_wheels = along_wheel_axes(craft, hardware.mean_motor_nm) + along_wheel_axes(
+        craft, hardware.friction_nm
+    )
+    kick = mat3(craft.free_inertia_inverse) @ (cross(dipole, loads.field_b_t) - on_wheels)
+    wild = command.mode != Mode.OPEN_LOOP.value and norm(kick) * step_s**2 > 2.0 * _WILDEST_KICK_RAD
+    if wild or not (norm(rate) <= _FASTEST_RATE_RAD_S and hardware.coil_on_s >= 0.0):
+        return False
+
+    # The step is flown in slices, each with its own constant torques.
+    body, from_s = start, 0.0
+    spin = wheel_momentum_b_nms(craft, hardware.wheel_speed_rad_s)
+    spin = spin + mat3(craft.inertia_kg_m2) @ rate - mat3(craft.free_inertia_kg_m2) @ rate
+    while from_s < step_s:
+        to_s = _end_of_slice(from_s, hardware.coil_on_s, craft.wheel_lag_s, step_s)
+        lagging = lag_remaining(craft, from_s, to_s) - lag_remaining(craft, 0.0, step_s)
+        coils = dipole if from_s < hardware.coil_on_s else ZERO
+        drive = Drive(time_s + from_s, coils, random_torque, spin, on_wheels + lagging * lag_b_nm)
+        if from_s == 0.0:
+            slope = slope_of(craft, body, drive, loads, time_s)
+        else:
+            slope = slope_at(craft, plant.outlook, body, drive, drive.start_s)
+        substeps = substeps_needed(craft, body, slope, drive, to_s - from_s)
+        if not substeps <= _MOST_SUBSTEPS:
+            return False
+        body = integrate(
+            craft, plant.outlook, body, slope, drive, to_s - from_s, math.ceil(substeps)
+        )
+        spin, from_s = spin + (to_s - from_s) * drive.wheel_torque_b_nm, to_s
+
+    for wheel in range(craft.wheel_count):
+        torque = hardware.mean_motor_nm[wheel] + hardware.friction_nm[wheel]
+        carried = dot(vec3(craft.wheel_axis_b[wheel]), body.rate_b_rad_s - rate)
+        hardware.wheel_speed_rad_s[wheel] += (
+            torque * step_s / craft.wheel_inertia_kg_m2[wheel] - carried
+        )
+    store_body(plant, body)
+    plant.tick += 1
+    return True
 
 
 @formula
-def _drive(plant: Plant, command: Command, loads: Loads, row: Row) -> Drive:
-    """What acts through this step, which also goes into the row."""
-    craft, rate, speeds = plant.craft, vec3(plant.rate_b_rad_s), plant.wheel_speed_rad_s
-    dipole = applied_dipole(craft, vec3(command.dipole_b_a_m2))
-    apply_wheel_torques(
-        craft, command.wheel_torque_nm, speeds, rate, plant.step_s, row.wheel_torque_nm
-    )
-    random_torque = _random_torque(plant, loads.gravity_torque_b_nm)
-    store(row.dipole_b_a_m2, dipole)
-    store(row.random_torque_b_nm, random_torque)
-    carried = mat3(craft.inertia_kg_m2) @ rate - mat3(craft.free_inertia_kg_m2) @ rate
-    return Drive(
-        row.time_s,
-        dipole + vec3(craft.residual_dipole_b_a_m2),
-        random_torque,
-        wheel_momentum_b_nms(craft, speeds) + carried,
-        along_wheel_axes(craft, row.wheel_torque_nm),
-    )
+def _end_of_slice(from_s: float, coil_on_s: float, lag_s: float, step_s: float) -> float:
+    """Slices end where the coils go off, and at 0.5, 1, 2, 4 and 8 time constants of the lag."""
+    to_s = coil_on_s if from_s < coil_on_s else step_s
+    if from_s < 8.0 * lag_s:
+        to_s = min(to_s, max(2.0 * from_s, 0.5 * lag_s))
+    return to_s
 
 
 @formula
@@ -133,17 +163,37 @@ def _random_torque(plant: Plant, gravity_torque_b_nm: Vec3) -> Vec3:
     if size == 0.0:
         return ZERO
     noise = plant.torque_noise
-    return size * Vec3(uniform(noise), uniform(noise), uniform(noise))
+    return size * Vec3(uniform(noise, 0), uniform(noise, 0), uniform(noise, 0))
 
 
 @formula
-def _record(plant: Plant, body: Body, loads: Loads, row: Row) -> None:
-    craft = plant.craft
+def _record(
+    plant: Plant,
+    body: Body,
+    ambient: Ambient,
+    loads: Loads,
+    random_torque: Vec3,
+    command: Command,
+    row: Row,
+) -> None:
+    craft, hardware = plant.craft, plant.hardware
+    row.time_s, row.mode = plant.tick * plant.step_s, command.mode
+    row.density_kg_m3 = craft.density_factor * ambient.density_kg_m3
+    row.sunlit = is_sunlit(body.position_i_m, ambient.sun_i_au)
     store_body(row, body)
+    store(row.reference_q_ib, quat(command.reference_q_ib))
+    store(row.estimate_q_ib, quat(command.estimate_q_ib))
+    store(row.estimate_sigma_b_rad, vec3(command.estimate_sigma_b_rad))
     store(row.field_b_t, loads.field_b_t)
     store(row.gravity_torque_b_nm, loads.gravity_torque_b_nm)
-    store(row.aerodynamic_torque_b_nm, aerodynamic_torque(craft, loads.drag_b_n))
-    residual = vec3(craft.residual_dipole_b_a_m2)
-    store(row.residual_dipole_torque_b_nm, cross(residual, loads.field_b_t))
+    store(row.aerodynamic_torque_b_nm, surface_torque(craft, loads.drag_b_n))
+    store(row.solar_torque_b_nm, surface_torque(craft, loads.sunlight_b_n))
+    store(
+        row.residual_dipole_torque_b_nm, cross(vec3(craft.residual_dipole_b_a_m2), loads.field_b_t)
+    )
+    store(row.random_torque_b_nm, random_torque)
+    store(row.dipole_b_a_m2, vec3(hardware.dipole_b_a_m2))
+    row.coil_on_s = hardware.coil_on_s
     for wheel in range(craft.wheel_count):
-        row.wheel_speed_rad_s[wheel] = plant.wheel_speed_rad_s[wheel]
+        row.wheel_speed_rad_s[wheel] = hardware.wheel_speed_rad_s[wheel]
+        row.wheel_torque_nm[wheel] = hardware.mean_motor_nm[wheel]

@@ -13,11 +13,16 @@ class Row(Record):
     velocity_i_m_s: Array = shaped(3)
     field_b_t: Array = shaped(3)
     density_kg_m3: float
+    sunlit: float
     reference_q_ib: Array = shaped(4)
+    estimate_q_ib: Array = shaped(4)
+    estimate_sigma_b_rad: Array = shaped(3)
+    solar_torque_b_nm: Array = shaped(3)
     gravity_torque_b_nm: Array = shaped(3)
     aerodynamic_torque_b_nm: Array = shaped(3)
     residual_dipole_torque_b_nm: Array = shaped(3)
     random_torque_b_nm: Array = shaped(3)
     dipole_b_a_m2: Array = shaped(3)
+    coil_on_s: float
     wheel_speed_rad_s: Array = shaped(MAX_WHEELS)
     wheel_torque_nm: Array = shaped(MAX_WHEELS)

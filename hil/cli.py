@@ -39,7 +39,8 @@ def groundsim_main() -> NoReturn:
 
 def execute(arguments: argparse.Namespace) -> int:
     use_one_blas_thread()
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in (signal.SIGINT, signal.SIGTERM):  # a shell's background job ignores the first
+        signal.signal(number, signal.default_int_handler)
     module, function = arguments.handler.split(":")
     try:
         return int(getattr(importlib.import_module(f"hil.commands.{module}"), function)(arguments))

@@ -10,4 +10,6 @@ class InputError(Exception):
 
 def nearest(word: str, known: Iterable[str]) -> str:
     """The known word that is most like a misspelt one."""
-    return difflib.get_close_matches(word.lower(), list(known), n=1, cutoff=0.0)[0]
+    word, known = word.lower(), list(known)
+    with_a_unit = [each for each in known if each.startswith(f"{word}_")]
+    return difflib.get_close_matches(word, with_a_unit or known, n=1, cutoff=0.0)[0]

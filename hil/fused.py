@@ -28,6 +28,8 @@ class Fused:
         self._on_event, self._on_wait = on_event, on_wait
         self._loop = bind(
             _loop,
+            flight_step,
+            plant_step,
             simulator.plant,
             simulator.rows,
             computer.state,
@@ -38,15 +40,24 @@ class Fused:
 
     def advance(self, ticks: int) -> bool:
         """Take at most this many steps. False if the last could not be integrated."""
-        computer, tick = self.computer, self.simulator.tick
-        for event in computer.attend(tick, lambda plan: wait_for(plan, "planning", self._on_wait)):
+        computer, tick, orders = self.computer, self.simulator.tick, self.simulator.orders()
+        events = []
+        if orders or tick >= computer.schedule.due_tick:
+            events = computer.attend(
+                tick, orders, lambda plan: wait_for(plan, "planning", self._on_wait)
+            )
+        sound = self._loop(
+            computer.reference.knots, int(min(ticks, computer.schedule.due_tick - tick))
+        )
+        for event in events + computer.notices():
             self._on_event(event)
-        ticks = int(min(ticks, computer.next_duty_tick - tick))
-        return bool(self._loop(computer.reference.knots, ticks))
+        return bool(sound)
 
 
 @kernel
 def _loop(
+    fly: Callable[..., bool],
+    move: Callable[..., bool],
     plant: Records[Plant],
     rows: Records[Row],
     flight: Records[FlightState],
@@ -56,7 +67,9 @@ def _loop(
     ticks: int,
 ) -> bool:
     for _ in range(ticks):
-        flight_step(flight[0], sensors[0], command[0], knots)
-        if not plant_step(plant[0], sensors[0], rows, command[0]):
+        has_notices = fly(flight, sensors, command, knots)
+        if not move(plant, sensors, rows, command):
             return False
+        if has_notices:
+            break
     return True

@@ -4,14 +4,16 @@ import math
 
 import numpy as np
 
-from flightsw.config import Guidance
 from flightsw.guidance.reference import base_frame
+from flightsw.link.payloads import Event
 from flightsw.math.angles import angles_of
 from flightsw.math.kernel import bind, kernel
-from flightsw.math.quaternions import conjugate, quat, rotation_angle
-from flightsw.math.records import Array, Record, Records, shaped
+from flightsw.math.quaternions import conjugate, quat, rotation_angle, rotation_vector
+from flightsw.math.records import Array, Record, Records, columns, shaped
 from flightsw.math.vectors import store, vec3
 from groundsim.telemetry import Row
+from groundsim.timeline import tick_at
+from hil.scenario.schema import ScenarioFile
 
 _DEGREES = 180.0 / math.pi
 
@@ -23,16 +25,47 @@ class Pointing(Record):
     """The rotation from the reference to the body."""
     angles_deg: Array = shaped(3)
     reference_angles_deg: Array = shaped(3)
+    estimate_error_deg: Array = shaped(3)
+    """The rotation from the estimate to the body; zero while there is none."""
+
+
+class Goals:
+    """The goal at each time: the scenario's, until the flight side accepts another."""
+
+    def __init__(self, file: ScenarioFile) -> None:
+        self.changes = [(0.0, file.guidance.goal == "orbital", file.guidance.target_quaternion)]
+        self._step_s = file.step_s
+        # Answers come in the order of the commands. The goal is the scenario's own, not an echo.
+        self._unanswered = sorted(file.commands, key=lambda order: tick_at(order.at_s, file.step_s))
+
+    def follow(self, event: Event) -> None:
+        if event["event"] in ("command_accepted", "command_refused") and self._unanswered:
+            order = self._unanswered.pop(0)
+            if order.goal and event["event"] == "command_accepted":
+                time_s = tick_at(order.at_s, self._step_s) * self._step_s
+                self.changes.append(
+                    (time_s, order.goal == "orbital", order.goal_keys["target_quaternion"])
+                )
 
 
 class PointingMeter:
-    def __init__(self, guidance: Guidance) -> None:
-        goal = guidance.goal == "orbital", np.array(guidance.target_quaternion)
-        self._measure = bind(_measure, *goal, then=(Row.zeros(), Pointing.zeros()))
+    def __init__(self, goals: Goals) -> None:
+        self._goals = goals
+        self._measure = bind(_measure, then=(True, np.zeros(4), Row.zeros(), Pointing.zeros()))
 
     def __call__(self, rows: Records[Row]) -> Records[Pointing]:
-        pointing = Pointing.zeros(len(rows))
-        self._measure(rows, pointing)
+        pointing, changes = Pointing.zeros(len(rows)), self._goals.changes
+        starts = np.searchsorted(columns(rows).time_s, [time_s for time_s, _, _ in changes])
+        for (_, orbital, target), start, stop in zip(
+            changes, starts, [*starts[1:], len(rows)], strict=True
+        ):
+            if start < stop:
+                self._measure(
+                    orbital,
+                    np.array(target),
+                    columns(rows)[start:stop],
+                    columns(pointing)[start:stop],
+                )
         return pointing
 
 
@@ -48,3 +81,6 @@ def _measure(orbital: bool, target: Array, rows: Records[Row], result: Records[P
         pointing.tracking_error_deg = _DEGREES * rotation_angle(conjugate(reference) * body)
         store(pointing.angles_deg, _DEGREES * angles_of(body))
         store(pointing.reference_angles_deg, _DEGREES * angles_of(reference))
+        if row.estimate_sigma_b_rad[0] > 0.0:
+            off = conjugate(quat(row.estimate_q_ib)) * quat(row.q_ib)
+            store(pointing.estimate_error_deg, _DEGREES * rotation_vector(off))

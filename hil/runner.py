@@ -16,7 +16,7 @@ from groundsim.lockstep import Lockstep
 from groundsim.simulator import SimulationError, Simulator
 from hil.connection import Connection
 from hil.console import Display
-from hil.pointing import PointingMeter
+from hil.pointing import Goals, PointingMeter
 from hil.record.columns import names
 from hil.record.events import warning_text
 from hil.record.folder import SUMMARY, RunFolder
@@ -51,6 +51,7 @@ class _Run:
         self._scenario, self._connection = folder.scenario, connection
         self._recorder, self._display = recorder, display
         self._loop_wall_s: float | None = None
+        self._goals = Goals(folder.scenario.file)
         self._session = connection and HostSession(
             connection.transport,
             folder.scenario.file.link.timeout_s,
@@ -90,7 +91,7 @@ class _Run:
 
     def _load(self) -> tuple[Driver, PointingMeter]:
         scenario = self._scenario
-        simulator, meter = Simulator(scenario.simulator), PointingMeter(scenario.file.guidance)
+        simulator, meter = Simulator(scenario.simulator), PointingMeter(self._goals)
         if self._session:
             return Lockstep(simulator, self._session, self._event), meter
         from hil.fused import Fused  # the only case in which this process holds flight code
@@ -106,7 +107,9 @@ class _Run:
         simulator, ticks = driver.simulator, self._scenario.steps + 1
         started_at = record_at = 0.0
         try:
-            sound = driver.advance(1)  # which waits for the first plan
+            sound = driver.advance(
+                min(1, simulator.ticks_ahead())
+            )  # which waits for the first plan
             started_at = time.perf_counter()
             while sound and simulator.tick < ticks:
                 if simulator.rows_free == 0 or time.perf_counter() > record_at:
@@ -135,6 +138,7 @@ class _Run:
     def _event(self, event: Event) -> None:
         event.setdefault("event", "unnamed")
         self._recorder.event(event)
+        self._goals.follow(event)
         if event.get("level") == "warning":
             self._display.warn(warning_text(event))
 

@@ -1,18 +1,12 @@
 """A run's figures and verdict, worked out from its folder alone."""
 
-import math
 from collections import Counter
-from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
 from flightsw.link.payloads import Event
-from flightsw.math.records import Array
-from hil.record.columns import ANGLES, names, wheel_numbers
+from hil.figures import Tally
 from hil.record.events import jsonable, warning_text
 from hil.record.folder import REPORT, RUN_FORMAT, RunFolder
-from hil.record.telemetry import Batch
 from hil.scenario.resolved import Scenario
 
 Summary = dict[str, Any]
@@ -21,10 +15,18 @@ _NEVER_ENDED = {"status": "killed", "error": "the run has not ended: it was kill
 
 def summarize(folder: RunFolder) -> Summary:
     scenario, events = folder.scenario, folder.events()
-    ticks, pointing, actuators = _figures(scenario, folder.batches())
+    tally = Tally(scenario)
+    for batch in folder.batches():
+        tally.add(batch)
+    ticks, groups = tally.ticks, tally.figures()
+    groups["faults"] = _fault_figures(scenario, events, (ticks - 1) * scenario.file.step_s)
     ending = _last(events, "run_ended") or _NEVER_ENDED
     counts = Counter(str(event["event"]) for event in events)
-    figures = {**pointing, **actuators, "plans_refused": counts["plan_refused"]}
+    refusals = {
+        "plans_refused": counts["plan_refused"],
+        "commands_refused": counts["command_refused"],
+    }
+    figures = {name: value for group in groups.values() for name, value in group.items()} | refusals
     requirements = [
         {
             "name": name,
@@ -44,10 +46,9 @@ def summarize(folder: RunFolder) -> Summary:
         "steps": max(0, ticks - 1),
         "duration_s": max(0, ticks - 1) * scenario.file.step_s,
         "plans": counts["plan"],
-        "plans_refused": counts["plan_refused"],
+        **refusals,
         "loop_wall_s": ending.get("loop_wall_s"),
-        "pointing": pointing,
-        "actuators": actuators,
+        **groups,
         "gains": gains
         and {
             key: gains.get(key) for key in ("attitude_gain_nm", "rate_gain_nms", "floquet_radius")
@@ -70,60 +71,22 @@ def _last(events: list[Event], name: str) -> Event | None:
     return next((event for event in reversed(events) if event["event"] == name), None)
 
 
-def _figures(
-    scenario: Scenario, batches: Iterable[Batch]
-) -> tuple[int, dict[str, float | None], dict[str, float | None]]:
-    """The number of ticks, the pointing figures and the actuators', a batch at a time."""
-    peaks: dict[str, float] = {}
-    ticks, settled_ticks, settled_squares = 0, 0, 0.0
-    for batch in batches:
-        settled = batch["t_s"] >= scenario.settle_s
-        error, axis_error = batch["error_deg"], np.abs(stacked(batch, names("{}_deg", ANGLES)))
-        candidates = {
-            "max_deg": error,
-            "settled_max_deg": error[settled],
-            "max_axis_deg": axis_error,
-            "settled_max_axis_deg": axis_error[settled],
-            "settled_tracking_max_deg": batch["tracking_error_deg"][settled],
-            **{name: np.abs(use) for name, use in actuator_use(scenario, batch).items()},
-        }
-        for name, values in candidates.items():
-            if values.size:
-                peaks[name] = float(np.max(values, initial=peaks.get(name, 0.0)))
-        ticks += len(error)
-        settled_ticks += int(settled.sum())
-        settled_squares += float(np.square(error[settled]).sum())
-    if settled_ticks:
-        peaks["settled_rms_deg"] = math.sqrt(settled_squares / settled_ticks)
-    pointing = (
-        "max_deg settled_max_deg max_axis_deg settled_max_axis_deg settled_rms_deg "
-        "settled_tracking_max_deg"
-    )
-    actuators = "dipole_fraction wheel_torque_fraction wheel_momentum_fraction"
-    return (
-        ticks,
-        {name: peaks.get(name) for name in pointing.split()},
-        {name: peaks.get(name) for name in actuators.split()},
-    )
-
-
-def actuator_use(scenario: Scenario, batch: Batch) -> dict[str, Array]:
-    """As signed fractions of the limits, with a column per coil or wheel."""
-    coils, wheels, numbers = (
-        scenario.file.magnetorquers,
-        scenario.file.wheels,
-        wheel_numbers(scenario.file),
-    )
-    use = {}
-    if coils:
-        use["dipole_fraction"] = stacked(batch, names("dipole_{}_a_m2")) / coils.max_dipole_a_m2
-    if wheels:
-        torques = stacked(batch, names("wheel_{}_torque_nm", numbers))
-        momenta = stacked(batch, names("wheel_{}_speed_rad_s", numbers)) * wheels.spin_inertia_kg_m2
-        use["wheel_torque_fraction"] = torques / wheels.max_torque_nm
-        use["wheel_momentum_fraction"] = momenta / wheels.max_momentum_nms
-    return use
-
-
-def stacked(batch: Batch, column_names: list[str]) -> Array:
-    return np.column_stack([batch[name] for name in column_names])
+def _fault_figures(scenario: Scenario, events: list[Event], end_s: float) -> dict[str, Any]:
+    """An alarm answers a fault in its part that has begun, and ended at most a minute before."""
+    alarms = [
+        (str(event.get("part")), event["t_s"])
+        for event in events
+        if event["event"] == "fault_detected" and isinstance(event.get("t_s"), int | float)
+    ]
+    injected, explained = [], set()
+    for fault in (fault for fault in scenario.file.faults if fault.at_s <= end_s):
+        own = [(p, t) for p, t in alarms if fault.covers(p) and fault.at_s <= t <= fault.end_s + 60]
+        explained.update(own)
+        injected.append(
+            fault.model_dump() | {"detected_after_s": own[0][1] - fault.at_s if own else None}
+        )
+    return {
+        "faults_missed": sum(fault["detected_after_s"] is None for fault in injected),
+        "false_alarms": len(set(alarms) - explained),
+        "injected": injected,
+    }

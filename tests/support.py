@@ -56,7 +56,9 @@ def shipped(name, *overrides):
 
 
 def first_request(scenario):
-    return FlightComputer(scenario.flight, Simulator(scenario.simulator).sensors).request()
+    computer = FlightComputer(scenario.flight, Simulator(scenario.simulator).sensors)
+    computer.observe()
+    return computer.request(0, 0.0)
 
 
 class Columns(dict):

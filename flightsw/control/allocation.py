@@ -3,26 +3,20 @@
 import numpy as np
 
 from flightsw.math.kernel import formula
-from flightsw.math.records import Array, Record, shaped
-from flightsw.math.vectors import ZERO, Mat3, Vec3, cross, determinant, dot, largest, solve, vec3
+from flightsw.math.records import Array, Integers, Record, shaped
+from flightsw.math.vectors import ZERO, Mat3, Vec3, determinant, dot, largest, solve, vec3
 from flightsw.models.constants import MAX_WHEELS
 from flightsw.models.craft import Craft
+from flightsw.models.parts import FIRST_WHEEL
 
 _FLAT = 1e-6
 """Axes whose Gram determinant is below this do not span three dimensions."""
 
 
 @formula
-def dipole_for(torque_b_nm: Vec3, field_b_t: Vec3, limit_a_m2: float) -> Vec3:
-    """The smallest dipole that gives the part of the torque across the field."""
-    strength = dot(field_b_t, field_b_t)
-    if strength == 0.0:
-        return ZERO
-    dipole = cross(field_b_t, torque_b_nm) / strength
-    if largest(dipole) <= limit_a_m2:
-        return dipole
-    # Rounding must not leave a component past the limit.
-    return (1.0 - 1e-15) * limit_a_m2 / largest(dipole) * dipole
+def within_limit(values: Vec3, limit: float) -> Vec3:
+    """Shortened until no component is past the limit."""
+    return values if largest(values) <= limit else limit / largest(values) * values
 
 
 class WheelAllocator(Record):
@@ -40,20 +34,18 @@ def prepare_allocator(allocator: WheelAllocator, craft: Craft) -> None:
 def allocate_to_wheels(
     allocator: WheelAllocator,
     craft: Craft,
+    faults: Integers,
     torque_b_nm: Vec3,
     speeds_rad_s: Array,
     step_s: float,
     torques_nm: Array,
 ) -> None:
-    """Fill `torques_nm` to give the body as much of the torque as the limits allow.
+    """Add to `torques_nm`, to give the body as much of the torque as the limits allow.
 
     The least-norm solution is followed until a wheel meets its torque or momentum limit. While
     the others still span three dimensions they take over what is left, in the same way.
     """
-    for wheel in range(craft.wheel_count):
-        torques_nm[wheel] = 0.0
-        allocator.free[wheel] = True
-        allocator.wanted_nm[wheel] = -dot(vec3(allocator.shares[wheel]), torque_b_nm)
+    share_among_working(allocator, craft, faults, torque_b_nm)
     left_b_nm = torque_b_nm
     for _ in range(craft.wheel_count):
         share, first_full = 1.0, -1
@@ -86,12 +78,43 @@ def _room_nm(
 
 
 @formula
+def share_among_working(
+    allocator: WheelAllocator, craft: Craft, faults: Integers, torque_b_nm: Vec3
+) -> None:
+    """Set `wanted_nm` to the least-norm motor torques that give the body this torque."""
+    any_dead = False
+    for wheel in range(craft.wheel_count):
+        allocator.free[wheel] = working = faults[FIRST_WHEEL + wheel] == 0
+        wanted = -dot(vec3(allocator.shares[wheel]), torque_b_nm)
+        allocator.wanted_nm[wheel] = wanted if working else 0.0
+        any_dead = any_dead or not working
+    if any_dead:
+        _share_among_free(allocator, craft, torque_b_nm)
+
+
+@formula
+def wheels_span_space(craft: Craft, faults: Integers) -> bool:
+    """Whether the working wheels can do all that the whole set was meant to."""
+    gram, any_dead = Mat3(ZERO, ZERO, ZERO), False
+    for wheel in range(craft.wheel_count):
+        if faults[FIRST_WHEEL + wheel]:
+            any_dead = True
+        else:
+            gram = _with_axis(gram, vec3(craft.wheel_axis_b[wheel]))
+    return not any_dead or determinant(gram) >= _FLAT
+
+
+@formula
+def _with_axis(gram: Mat3, a: Vec3) -> Mat3:
+    return Mat3(gram.x + a.x * a, gram.y + a.y * a, gram.z + a.z * a)
+
+
+@formula
 def _share_among_free(allocator: WheelAllocator, craft: Craft, torque_b_nm: Vec3) -> bool:
     gram = Mat3(ZERO, ZERO, ZERO)
     for wheel in range(craft.wheel_count):
         if allocator.free[wheel]:
-            a = vec3(craft.wheel_axis_b[wheel])
-            gram = Mat3(gram.x + a.x * a, gram.y + a.y * a, gram.z + a.z * a)
+            gram = _with_axis(gram, vec3(craft.wheel_axis_b[wheel]))
     if determinant(gram) < _FLAT:
         return False
     multiplier = solve(gram, torque_b_nm)

@@ -93,7 +93,9 @@ def _lost_torque(
     q_ib = reference.attitude * error
     rate = rotate_back(error, reference.rate_rad_s) + rate_error_rad_s
     along = unit(rotate_back(q_ib, vec3(point.field_i_t)))
-    standing = tracking(craft, situation_at(point), reference, q_ib, rate)
+    standing = tracking(
+        craft, situation_at(point), reference, q_ib, rate, vec3(point.wheel_momentum_b_nms)
+    )
     return dot(along, standing.feedforward_b_nm) * along
 
 

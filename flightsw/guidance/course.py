@@ -13,9 +13,11 @@ from flightsw.math.vectors import Vec3, cross, unit, vec3
 from flightsw.models.constants import MU_M3_S2
 from flightsw.models.craft import Craft
 from flightsw.models.geomagnetic import best_dipole_t, dipole_shapes
-from flightsw.models.inverse_dynamics import Situation
 from flightsw.models.orbit import coast
+from flightsw.models.outlook import MOST_NODES, Ambient, Outlook, tabulate
+from flightsw.models.sunlight import sun_i_au
 from flightsw.models.surroundings import surroundings_along
+from flightsw.models.torques import Situation
 
 SAMPLES_PER_ORBIT = 96
 HORIZON_SAMPLES = SAMPLES_PER_ORBIT * 3 // 2 + 1
@@ -29,13 +31,16 @@ class PlanRequest(NamedTuple):
     craft: Records[Craft]
     number: int
     start_s: float
-    period_s: float
     known_at_s: float
     """The time of the three values below."""
     position_i_m: Vec3
     velocity_i_m_s: Vec3
     wheel_momentum_b_nms: Vec3
     previous: Reference | None
+
+    @property
+    def period_s(self) -> float:
+        return self.config.period_s
 
     @property
     def orbital(self) -> bool:
@@ -56,9 +61,28 @@ class Waypoint(Record):
     velocity_i_m_s: Array = shaped(3)
     field_i_t: Array = shaped(3)
     density_kg_m3: float
+    sun_i_au: Array = shaped(3)
     wheel_momentum_b_nms: Array = shaped(3)
     frame: Knot
     """The motion of the goal's frame."""
+
+
+def foresee(
+    config: FlightConfig,
+    start_s: float,
+    known_at_s: float,
+    position_i_m: Vec3,
+    velocity_i_m_s: Vec3,
+) -> Records[Outlook]:
+    """The surroundings over a plan's horizon, finely enough for the step."""
+    horizon_s = config.period_s * (HORIZON_SAMPLES - 1) / SAMPLES_PER_ORBIT
+    times_s = np.linspace(start_s, start_s + horizon_s, MOST_NODES)
+    path = coast(
+        position_i_m, velocity_i_m_s, np.append(known_at_s, times_s), config.environment.j2
+    )
+    outlook = Outlook.zeros()
+    tabulate(outlook[0], config.environment, config.epoch, times_s, path[0, 1:])
+    return outlook
 
 
 def forecast(request: PlanRequest, count: int = HORIZON_SAMPLES) -> Records[Waypoint]:
@@ -108,7 +132,8 @@ def _course(
     every = columns(course)
     every.time_s, every.density_kg_m3 = times_s, density_kg_m3
     every.position_i_m, every.velocity_i_m_s = positions_i_m, velocities_i_m_s
-    every.field_i_t = field_i_t
+    sun, sun_velocity = sun_i_au(request.config.epoch, times_s[0])
+    every.field_i_t, every.sun_i_au = field_i_t, sun + np.outer(times_s - times_s[0], sun_velocity)
     every.wheel_momentum_b_nms = np.array(request.wheel_momentum_b_nms)
     _add_base_frames(course, request.orbital, j2)
     return course
@@ -123,9 +148,5 @@ def _add_base_frames(course: Records[Waypoint], orbital: bool, j2: bool) -> None
 
 @formula
 def situation_at(point: Waypoint) -> Situation:
-    return Situation(
-        vec3(point.position_i_m),
-        vec3(point.velocity_i_m_s),
-        point.density_kg_m3,
-        vec3(point.wheel_momentum_b_nms),
-    )
+    ambient = Ambient(vec3(point.field_i_t), point.density_kg_m3, vec3(point.sun_i_au))
+    return Situation(vec3(point.position_i_m), vec3(point.velocity_i_m_s), ambient)

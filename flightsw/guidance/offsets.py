@@ -60,7 +60,7 @@ def _torque_along_field(
         for candidate in range(len(angles)):
             motion = compose(base, _swayed(quat(target), angles[candidate], sample))
             torques[candidate, sample] = dot(
-                needed_torque(craft[0], situation, motion),
+                needed_torque(craft[0], situation, motion, vec3(point.wheel_momentum_b_nms)),
                 rotate_back(motion.attitude, field_direction_i),
             )
 

@@ -1,11 +1,17 @@
 """What crosses the link every tick. The order of the fields is their order on the wire."""
 
+import itertools
 import struct
 from enum import IntEnum
 from typing import Any, TypeAlias
 
+import numpy as np
+
+from flightsw.math.kernel import formula
 from flightsw.math.records import Array, Record, Records, columns, shaped
 from flightsw.models.constants import MAX_WHEELS
+from flightsw.models.parts import LONGEST_READING, SENSOR_COUNT
+from flightsw.models.suite import Suite
 
 Event: TypeAlias = dict[str, Any]
 
@@ -14,33 +20,49 @@ class Mode(IntEnum):
     IDLE = 0
     OPEN_LOOP = 1
     TRACK = 2
+    DETUMBLE = 3
+    ACQUIRE = 4
+    SAFE = 5
 
 
 class Sensors(Record):
     time_s: float
-    q_ib: Array = shaped(4)
-    rate_b_rad_s: Array = shaped(3)
-    position_i_m: Array = shaped(3)
-    velocity_i_m_s: Array = shaped(3)
-    field_b_t: Array = shaped(3)
-    wheel_speed_rad_s: Array = shaped(MAX_WHEELS)
+    answered: float
+    """A bit for each part that has a new sample."""
+    blind: float
+    """A bit for each of those that says it sees nothing."""
+    reading: Array = shaped(SENSOR_COUNT, LONGEST_READING)
 
 
 class Command(Record):
     mode: float
-    reference_q_ib: Array = shaped(4)
-    """For the record only: nothing in the simulation depends on it."""
     dipole_b_a_m2: Array = shaped(3)
+    coil_on_s: float
+    """The coils go off this long after the tick."""
     wheel_torque_nm: Array = shaped(MAX_WHEELS)
+
+    # The rest is for the record only: nothing in the simulation depends on it.
+    reference_q_ib: Array = shaped(4)
+    estimate_q_ib: Array = shaped(4)
+    estimate_sigma_b_rad: Array = shaped(3)
+    """Zero while there is no estimate."""
+
+
+@formula
+def has_bit(bits: float, part: int) -> bool:
+    return (int(bits) >> part) & 1 == 1
 
 
 class Payload:
-    """A record as the list of numbers on the wire, which leaves out the wheels not fitted."""
+    """A record as the list of numbers on the wire, which leaves out what is not fitted."""
 
-    def __init__(self, record: Records[Sensors] | Records[Command], wheel_count: int) -> None:
+    def __init__(self, record: Records[Any], sent: Records[Any]) -> None:
+        """`sent` is the same kind of record, and not zero where a number goes on the wire."""
         self._bytes = memoryview(columns(record).view("u1"))
-        self.length = len(self._bytes) // 8 - MAX_WHEELS + wheel_count
-        self._layout = struct.Struct(f"{self.length}d")
+        marks = columns(sent).view(np.float64) != 0
+        runs = [(kept, len(list(run))) for kept, run in itertools.groupby(marks)]
+        self.length = int(marks.sum())
+        self._layout = struct.Struct("".join(f"{n}d" if kept else f"{8 * n}x" for kept, n in runs))
 
     def read(self) -> tuple[float, ...]:
         return self._layout.unpack_from(self._bytes)
@@ -51,3 +73,19 @@ class Payload:
             self._layout.pack_into(self._bytes, 0, *values)
         except (struct.error, TypeError) as error:
             raise ValueError(f"it does not hold {self.length} numbers") from error
+
+
+def sensor_payload(sensors: Records[Sensors], suite: Suite) -> Payload:
+    sent = Sensors.zeros()
+    sent[0].time_s = sent[0].answered = sent[0].blind = 1.0
+    sent[0].reading[:] = np.arange(LONGEST_READING) < suite.length[:, None]
+    return Payload(sensors, sent)
+
+
+def command_payload(command: Records[Command], suite: Suite, wheel_count: int) -> Payload:
+    sent = Command.zeros()
+    columns(sent).view(np.float64).fill(1.0)
+    sent[0].wheel_torque_nm[wheel_count:] = 0.0
+    if suite.ideal:
+        sent[0].estimate_q_ib[:] = sent[0].estimate_sigma_b_rad[:] = 0.0
+    return Payload(command, sent)

@@ -1,7 +1,6 @@
 """Interpolation of values tabulated on an even grid."""
 
 from flightsw.math.kernel import formula
-from flightsw.math.records import Array
 
 
 @formula
@@ -11,11 +10,3 @@ def cubic_weights(place: float, count: int) -> tuple[int, tuple[float, float, fl
     a = place - first
     b, c, d = a - 1.0, a - 2.0, a - 3.0
     return first, (-b * c * d / 6.0, a * c * d / 2.0, -a * b * d / 2.0, a * b * c / 6.0)
-
-
-@formula
-def linear(values: Array, place: float) -> float:
-    """The value at a fractional index, held beyond both ends."""
-    place = min(max(place, 0.0), len(values) - 1.0)
-    first = min(int(place), len(values) - 2)
-    return float(values[first] + (place - first) * (values[first + 1] - values[first]))

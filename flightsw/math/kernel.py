@@ -2,6 +2,7 @@
 
 import functools
 import threading
+import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -10,19 +11,25 @@ from numba.core import event
 from numba.extending import overload, register_jitable
 
 from flightsw.math.cache import cache_folder
+from flightsw.math.formula_compiler import FormulaCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # No fastmath: it makes isnan false. The numpy error model lets a division by zero give a value
 # that is not finite, which the callers look for, instead of an exception. Kernels allocate nothing,
 # so they need no reference counts (_nrt).
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False, "forceinline": True}
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "forceinline": True}
+_FORMULA_OPTIONS = _OPTIONS | {
+    "pipeline_class": FormulaCompiler,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
 _cache_setting_lock = threading.Lock()
 
 
 def formula(function: F) -> F:
     """Plain Python when called from Python, compiled into any kernel that calls it."""
-    return cast(F, register_jitable(**_OPTIONS)(function))
+    return cast(F, register_jitable(**_FORMULA_OPTIONS)(function))
 
 
 def kernel(function: F) -> F:
@@ -45,8 +52,16 @@ def bind(compiled: Callable[..., Any], *arguments: Any, then: tuple[Any, ...] = 
     """
     compile_for = getattr(compiled, "compile", None)  # absent under NUMBA_DISABLE_JIT
     if compile_for is not None:
-        compiled = compile_for(tuple(numba.typeof(value) for value in (*arguments, *then)))
+        compiled = compile_for(tuple(_type_of(value) for value in (*arguments, *then)))
     return functools.partial(compiled, *arguments)
+
+
+def _type_of(value: Any) -> Any:
+    """A kernel that has been bound is passed as a pointer, so that it is not compiled in again."""
+    if signatures := getattr(value, "nopython_signatures", None):
+        with warnings.catch_warnings(action="ignore"):  # numba calls this feature experimental
+            return numba.types.FunctionType(signatures[0])
+    return numba.typeof(value)
 
 
 def define_operator(
@@ -62,7 +77,7 @@ def define_operator(
     def choose(*given: Any) -> Callable[..., Any] | None:
         return method if all(map(matches, given, operands)) else None
 
-    overload(operation, jit_options=_OPTIONS, strict=False)(choose)
+    overload(operation, jit_options=_FORMULA_OPTIONS, strict=False)(choose)
 
 
 class _CompileWatch(event.Listener):  # type: ignore[misc]

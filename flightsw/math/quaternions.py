@@ -108,6 +108,14 @@ def from_rotation_vector(turn_rad: Vec3) -> Quat:
 
 
 @formula
+def rotation_vector(q: Quat) -> Vec3:
+    """The short way round."""
+    axis = vector_part(shortest(q))
+    sine = norm(axis)
+    return (rotation_angle(q) / sine if sine > 0.0 else 2.0) * axis
+
+
+@formula
 def from_axes(axes: Mat3) -> Quat:
     """q_ab from the three axes of frame b, as rows, written in frame a (Shepperd 1978)."""
     x, y, z = axes

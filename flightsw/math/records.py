@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.int64]
+R = TypeVar("R")
 R_co = TypeVar("R_co", covariant=True)
 
 
@@ -46,6 +48,11 @@ class Record:
 def columns(records: Records[Any]) -> Any:
     """The same array, for reading and assigning each field as a whole column."""
     return records
+
+
+def copy_of(record: R) -> Records[R]:
+    """An array that holds a copy of one record."""
+    return cast(Records[R], np.array([record]).view(np.recarray))
 
 
 def _is_record(kind: Any) -> bool:

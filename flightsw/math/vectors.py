@@ -55,6 +55,7 @@ define_operator(operator.truediv, (Vec3, float), Vec3.__truediv__)
 define_operator(operator.matmul, (Mat3, Vec3), Mat3.__matmul__)
 
 ZERO = Vec3(0.0, 0.0, 0.0)
+AXES = Mat3(Vec3(1.0, 0.0, 0.0), Vec3(0.0, 1.0, 0.0), Vec3(0.0, 0.0, 1.0))
 
 
 @formula
@@ -114,3 +115,16 @@ def determinant(m: Mat3) -> float:
 def solve(m: Mat3, v: Vec3) -> Vec3:
     """The x with m @ x = v, by Cramer's rule."""
     return (v.x * cross(m.y, m.z) + v.y * cross(m.z, m.x) + v.z * cross(m.x, m.y)) / determinant(m)
+
+
+@formula
+def inverse(m: Mat3) -> Mat3:
+    scale = 1.0 / determinant(m)
+    return transpose(
+        Mat3(scale * cross(m.y, m.z), scale * cross(m.z, m.x), scale * cross(m.x, m.y))
+    )
+
+
+@formula
+def angle_between(a: Vec3, b: Vec3) -> float:
+    return math.atan2(norm(cross(a, b)), dot(a, b))

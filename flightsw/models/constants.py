@@ -5,5 +5,6 @@ EARTH_RADIUS_M = 6378137.0
 J2 = 1.08262668e-3
 EARTH_RATE_RAD_S = 7.292115146706979e-5
 
+# Records and frames have a fixed size.
 MAX_WHEELS = 16
-"""Records and frames have a fixed size."""
+MAX_SUN_SENSORS = 8

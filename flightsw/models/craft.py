@@ -21,13 +21,22 @@ class Craft(Record):
     residual_dipole_b_a_m2: Array = shaped(3)
     specular_fraction: float
     reemission_ratio: float
+    specular_reflectance: float
+    diffuse_reflectance: float
+    density_factor: float
+    """The air that the craft meets, over that of the model."""
 
     j2: bool
     gravity_gradient: bool
     corotating_air: bool
+    solar_pressure: bool
 
     max_dipole_a_m2: float
+    dipole_resolution_a_m2: float
     wheel_count: int
+    wheel_lag_s: float
+    wheel_friction_nm: Array = shaped(MAX_WHEELS)
+    wheel_viscous_friction_nms: Array = shaped(MAX_WHEELS)
     wheel_axis_b: Array = shaped(MAX_WHEELS, 3)
     wheel_inertia_kg_m2: Array = shaped(MAX_WHEELS)
     wheel_max_torque_nm: Array = shaped(MAX_WHEELS)
@@ -51,13 +60,21 @@ def describe_craft(
     craft.center_of_mass_b_m[:] = spacecraft.center_of_mass_m
     craft.specular_fraction = environment.specular_fraction
     craft.reemission_ratio = environment.reemission_ratio
+    craft.specular_reflectance = spacecraft.specular_reflectance
+    craft.diffuse_reflectance = spacecraft.diffuse_reflectance
+    craft.density_factor = 1.0
+    craft.solar_pressure = environment.solar_pressure
     craft.j2 = environment.j2
     craft.gravity_gradient = environment.gravity_gradient
     craft.corotating_air = environment.corotating_air
     if magnetorquers:
         craft.max_dipole_a_m2 = magnetorquers.max_dipole_a_m2
+        craft.dipole_resolution_a_m2 = magnetorquers.resolution_a_m2
     if wheels:
         count = craft.wheel_count = len(wheels.axes)
+        craft.wheel_lag_s = wheels.lag_s
+        craft.wheel_friction_nm[:count] = wheels.friction_nm
+        craft.wheel_viscous_friction_nms[:count] = wheels.viscous_friction_nms
         craft.wheel_axis_b[:count] = wheels.axes
         craft.wheel_inertia_kg_m2[:count] = wheels.spin_inertia_kg_m2
         craft.wheel_max_torque_nm[:count] = wheels.max_torque_nm

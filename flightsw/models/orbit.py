@@ -12,7 +12,7 @@ from flightsw.math.vectors import Mat3, Vec3, cross, dot, norm, store, vec3
 from flightsw.models.constants import EARTH_RADIUS_M, J2, MU_M3_S2
 
 _OBLATENESS_M5_S2 = 1.5 * J2 * MU_M3_S2 * EARTH_RADIUS_M**2
-_LONGEST_COAST_STEP_S = 10.0
+LONGEST_COAST_STEP_S = 10.0
 
 
 @formula
@@ -75,7 +75,7 @@ def _coast(times_s: Array, j2: bool, positions: Array, velocities: Array) -> Non
     position, velocity = vec3(positions[0]), vec3(velocities[0])
     for node in range(1, len(times_s)):
         span_s = times_s[node] - times_s[node - 1]
-        steps = max(1, math.ceil(abs(span_s) / _LONGEST_COAST_STEP_S))
+        steps = max(1, math.ceil(abs(span_s) / LONGEST_COAST_STEP_S))
         for _ in range(steps):
             position, velocity = coast_step(position, velocity, span_s / steps, j2)
         store(positions[node], position)

@@ -45,6 +45,16 @@ class Spacecraft(Table):
     """The edges, along the body axes, of the box that meets the air."""
     center_of_mass_m: Triple = [0.0, 0.0, 0.0]
     """From the centre of the box."""
+    specular_reflectance: Fraction = 0.1
+    """The share of sunlight that the faces mirror."""
+    diffuse_reflectance: Fraction = 0.2
+    """The share that they scatter."""
+
+    @model_validator(mode="after")
+    def _reflects_no_more_than_arrives(self) -> Self:
+        if self.specular_reflectance + self.diffuse_reflectance > 1:
+            raise ValueError("specular_reflectance and diffuse_reflectance add up to more than 1")
+        return self
 
     @field_validator("inertia_kg_m2", mode="before")
     @classmethod
@@ -67,14 +77,32 @@ class Magnetorquers(Table):
 
     max_dipole_a_m2: Positive
     """Of each coil."""
+    resolution_a_m2: NotNegative = 0.0
+    """A coil's dipole is a whole multiple of this."""
+
+    @model_validator(mode="after")
+    def _has_a_step(self) -> Self:
+        if self.resolution_a_m2 > self.max_dipole_a_m2:
+            raise ValueError("resolution_a_m2 is more than max_dipole_a_m2")
+        return self
 
 
 _AS_LIST = BeforeValidator(lambda given: given if isinstance(given, list) else [given])
-_PER_WHEEL = ("spin_inertia_kg_m2", "max_torque_nm", "max_momentum_nms", "initial_speed_rad_s")
+_PER_WHEEL = (
+    "spin_inertia_kg_m2",
+    "max_torque_nm",
+    "max_momentum_nms",
+    "initial_speed_rad_s",
+    "friction_nm",
+    "viscous_friction_nms",
+)
 
 
 class Wheels(Table):
-    """Leave the table out if none are fitted. But for `axes`, give one number or one per wheel."""
+    """Leave the table out if none are fitted.
+
+    But for `axes` and `lag_s`, give one number or one per wheel.
+    """
 
     axes: Annotated[list[Direction], Field(min_length=1, max_length=MAX_WHEELS)] = [
         [1.0, 0.0, 0.0],
@@ -90,6 +118,12 @@ class Wheels(Table):
     """Spin inertia times the speed relative to the body."""
     initial_speed_rad_s: Annotated[list[Number], _AS_LIST] = [0.0]
     """Relative to the body."""
+    friction_nm: Annotated[list[NotNegative], _AS_LIST] = [0.0]
+    """Coulomb friction."""
+    viscous_friction_nms: Annotated[list[NotNegative], _AS_LIST] = [0.0]
+    """Friction torque per rad/s."""
+    lag_s: Annotated[float, Field(ge=0, le=60)] = 0.0
+    """The time constant with which all motors follow their commands."""
 
     def each(self, values: list[float]) -> Array:
         """One value per wheel."""
@@ -130,6 +164,8 @@ class Environment(Table):
     """The Earth's oblateness, in the orbit."""
     gravity_gradient: bool = True
     """The gravity-gradient torque."""
+    solar_pressure: bool = False
+    """The pressure of sunlight on the box. Off by default, as in the published studies."""
     field: Literal["igrf", "dipole", "none"] = "igrf"
     """IGRF-14, or only its tilted dipole."""
     atmosphere: Literal["msis", "constant", "exponential", "none"] = "msis"

@@ -1,21 +1,69 @@
-"""What gravity and the air do to a craft. Everything is in body axes."""
+"""What gravity, air, sunlight and the field do to a craft, and what its bearings do to a wheel."""
 
 import math
+from typing import NamedTuple
 
 from flightsw.math.kernel import formula
+from flightsw.math.quaternions import Quat, rotate_back
 from flightsw.math.vectors import ZERO, Vec3, cross, dot, mat3, norm, vec3
 from flightsw.models.constants import EARTH_RATE_RAD_S, MU_M3_S2
 from flightsw.models.craft import Craft
+from flightsw.models.outlook import Ambient
+from flightsw.models.sunlight import is_sunlit
+
+_SOLAR_PRESSURE_PA = 1361.0 / 299792458.0
+_STICTION_SPEED_RAD_S = 1.0
+"""Below this speed Coulomb friction fades to zero, so that a held step does not chatter."""
+
+
+class Situation(NamedTuple):
+    """All that the outside world's torques depend on, but for the craft's attitude."""
+
+    position_i_m: Vec3
+    velocity_i_m_s: Vec3
+    ambient: Ambient
+
+
+class Loads(NamedTuple):
+    field_b_t: Vec3
+    gravity_torque_b_nm: Vec3
+    drag_b_n: Vec3
+    sunlight_b_n: Vec3
+
+
+@formula
+def loads_on(craft: Craft, situation: Situation, q_ib: Quat) -> Loads:
+    position, velocity, ambient = situation
+    airspeed_b = rotate_back(q_ib, airspeed_i_m_s(craft, position, velocity))
+    pressed = craft.solar_pressure and is_sunlit(position, ambient.sun_i_au)
+    return Loads(
+        rotate_back(q_ib, ambient.field_i_t),
+        gravity_gradient_torque(craft, rotate_back(q_ib, position)),
+        aerodynamic_force(craft, airspeed_b, craft.density_factor * ambient.density_kg_m3),
+        solar_force(craft, rotate_back(q_ib, ambient.sun_i_au)) if pressed else ZERO,
+    )
+
+
+@formula
+def outside_torque(craft: Craft, loads: Loads, coil_dipole_b_a_m2: Vec3) -> Vec3:
+    return (
+        loads.gravity_torque_b_nm
+        + surface_torque(craft, loads.drag_b_n + loads.sunlight_b_n)
+        + cross(coil_dipole_b_a_m2 + vec3(craft.residual_dipole_b_a_m2), loads.field_b_t)
+    )
 
 
 @formula
 def gravity_gradient_torque(craft: Craft, position_b_m: Vec3) -> Vec3:
     """From a point-mass Earth."""
-    if not craft.gravity_gradient:
-        return ZERO
-    square = dot(position_b_m, position_b_m)
-    strength = 3.0 * MU_M3_S2 / (square * square * math.sqrt(square))
-    return strength * cross(position_b_m, mat3(craft.inertia_kg_m2) @ position_b_m)
+    held = mat3(craft.inertia_kg_m2) @ position_b_m
+    return gravity_gradient_strength(craft, position_b_m) * cross(position_b_m, held)
+
+
+@formula
+def gravity_gradient_strength(craft: Craft, position_m: Vec3) -> float:
+    square = dot(position_m, position_m)
+    return 3.0 * MU_M3_S2 / (square * square * math.sqrt(square)) if craft.gravity_gradient else 0.0
 
 
 @formula
@@ -28,21 +76,49 @@ def airspeed_i_m_s(craft: Craft, position_i_m: Vec3, velocity_i_m_s: Vec3) -> Ve
 
 @formula
 def aerodynamic_force(craft: Craft, airspeed_b_m_s: Vec3, density_kg_m3: float) -> Vec3:
-    """Free molecular flow on the three faces of the box that meet it (Beletsky and Yanshin 1984).
-
-    A share of the molecules is mirrored; the rest stick, and leave again along the face's normal
-    at a fraction of the speed at which they came.
-    """
-    v, area = airspeed_b_m_s, vec3(craft.face_area_m2)
-    mirrored, stuck = craft.specular_fraction, 1.0 - craft.specular_fraction
-    flow = Vec3(area.x * v.x, area.y * v.y, area.z * v.z)  # volume swept by each face, signed
-    impact = (abs(flow.x) + abs(flow.y) + abs(flow.z)) * v
-    rebound = Vec3(flow.x * abs(v.x), flow.y * abs(v.y), flow.z * abs(v.z))
-    reemission = craft.reemission_ratio * norm(v) * flow
-    return -density_kg_m3 * (stuck * (impact + reemission) + 2.0 * mirrored * rebound)
+    """Free molecular flow: what is not mirrored sticks, and leaves again along the normal."""
+    reemitted = (1.0 - craft.specular_fraction) * craft.reemission_ratio
+    return density_kg_m3 * _stream_force(craft, airspeed_b_m_s, craft.specular_fraction, reemitted)
 
 
 @formula
-def aerodynamic_torque(craft: Craft, force_b_n: Vec3) -> Vec3:
+def solar_force(craft: Craft, sun_b_au: Vec3) -> Vec3:
+    scattered = 2.0 / 3.0 * craft.diffuse_reflectance  # Lambert's law
+    pressure = _SOLAR_PRESSURE_PA / dot(sun_b_au, sun_b_au) ** 2
+    return pressure * _stream_force(craft, sun_b_au, craft.specular_reflectance, scattered)
+
+
+@formula
+def _stream_force(craft: Craft, upstream: Vec3, mirrored: float, along_normal: float) -> Vec3:
+    """On the three faces of the box that meet a stream whose pressure is |upstream|^2."""
+    v, area = upstream, vec3(craft.face_area_m2)
+    flow = Vec3(area.x * v.x, area.y * v.y, area.z * v.z)  # through each face, signed
+    impact = (abs(flow.x) + abs(flow.y) + abs(flow.z)) * v
+    rebound = Vec3(flow.x * abs(v.x), flow.y * abs(v.y), flow.z * abs(v.z))
+    return -((1.0 - mirrored) * impact + 2.0 * mirrored * rebound + along_normal * norm(v) * flow)
+
+
+@formula
+def surface_torque(craft: Craft, force_b_n: Vec3) -> Vec3:
     """On a box the faces' forces have no moment about its centre."""
     return cross(force_b_n, vec3(craft.center_of_mass_b_m))
+
+
+@formula
+def friction_nm(craft: Craft, wheel: int, speed_rad_s: float, step_s: float) -> float:
+    """On a wheel, held through a step. It can stop the wheel, but never reverse it."""
+    speed = abs(speed_rad_s)
+    size = craft.wheel_friction_nm[wheel] * min(1.0, speed / _STICTION_SPEED_RAD_S)
+    size += craft.wheel_viscous_friction_nms[wheel] * speed
+    return -math.copysign(min(size, craft.wheel_inertia_kg_m2[wheel] * speed / step_s), speed_rad_s)
+
+
+@formula
+def lag_remaining(craft: Craft, from_s: float, to_s: float) -> float:
+    """The share of a change of command that a motor has yet to make, averaged over an interval."""
+    lag_s = craft.wheel_lag_s
+    if lag_s == 0.0:
+        return 0.0
+    if to_s == from_s:
+        return math.exp(-to_s / lag_s)
+    return lag_s * (math.exp(-from_s / lag_s) - math.exp(-to_s / lag_s)) / (to_s - from_s)

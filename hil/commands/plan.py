@@ -2,7 +2,8 @@
 
 from argparse import Namespace
 
-from flightsw.computer import FlightComputer, plan_events
+from flightsw.computer import FlightComputer
+from flightsw.events import plan_events
 from flightsw.link.waiting import in_background, wait_for
 from flightsw.planning import Plan, make_plan
 from groundsim.simulator import Simulator
@@ -25,7 +26,7 @@ def plan(arguments: Namespace) -> int:
         for text in warnings_for(scenario):
             display.warn(text)
         first = wait_for(in_background(_first_plan, scenario), "planning", display.waiting)
-        for event in plan_events(first, 0, 0.0):
+        for event in plan_events(first):
             if event.get("level") == "warning":
                 display.warn(warning_text(event))
 
@@ -42,6 +43,8 @@ def plan(arguments: Namespace) -> int:
 
 
 def _first_plan(scenario: Scenario) -> Plan:
-    request = FlightComputer(scenario.flight, Simulator(scenario.simulator).sensors).request()
+    computer = FlightComputer(scenario.flight, Simulator(scenario.simulator).sensors)
+    computer.observe()
+    request = computer.request(0, 0.0)
     make_plan(request)  # loads or compiles the kernels, which the time reported leaves out
     return make_plan(request)

@@ -9,7 +9,7 @@ from hil.scenario.schema import ScenarioFile
 
 XYZ = ("x", "y", "z")
 ANGLES = ("roll", "pitch", "yaw")
-DISTURBANCES = ("gravity", "aerodynamic", "residual_dipole", "random")
+DISTURBANCES = ("gravity", "aerodynamic", "residual_dipole", "solar", "random")
 
 
 def wheel_numbers(file: ScenarioFile) -> range:
@@ -35,6 +35,10 @@ def truth_columns(file: ScenarioFile, rows: Records[Row]) -> dict[str, Array]:
         **_split("wheel_{}_torque_nm", row.wheel_torque_nm, wheels),
         **_split("reference_q_{}", row.reference_q_ib, "wxyz"),
         "density_kg_m3": row.density_kg_m3,
+        "sunlit": row.sunlit,
+        **({"coil_on_s": row.coil_on_s} if file.magnetorquers else {}),
+        **_split("estimate_q_{}", row.estimate_q_ib, "wxyz" if file.sensors else ()),
+        **_split("estimate_sigma_{}_rad", row.estimate_sigma_b_rad, XYZ if file.sensors else ()),
         **{
             name: values
             for source in DISTURBANCES
@@ -45,13 +49,14 @@ def truth_columns(file: ScenarioFile, rows: Records[Row]) -> dict[str, Array]:
     }
 
 
-def pointing_columns(pointing: Records[Pointing]) -> dict[str, Array]:
+def pointing_columns(file: ScenarioFile, pointing: Records[Pointing]) -> dict[str, Array]:
     each = columns(pointing)
     return {
         "error_deg": each.error_deg,
         "tracking_error_deg": each.tracking_error_deg,
         **_split("{}_deg", each.angles_deg, ANGLES),
         **_split("reference_{}_deg", each.reference_angles_deg, ANGLES),
+        **_split("estimate_error_{}_deg", each.estimate_error_deg, XYZ if file.sensors else ()),
     }
 
 

@@ -19,7 +19,10 @@ class Recorder:
     def __init__(self, folder: RunFolder) -> None:
         self.last_batch: Batch = {}
         self._file = folder.scenario.file
-        names = [*truth_columns(self._file, Row.zeros()), *pointing_columns(Pointing.zeros())]
+        names = [
+            *truth_columns(self._file, Row.zeros()),
+            *pointing_columns(self._file, Pointing.zeros()),
+        ]
         self._telemetry = TelemetryWriter(folder.path / TELEMETRY, names)
         self._events = EventLog(folder.path / EVENTS)
 
@@ -27,7 +30,9 @@ class Recorder:
         """Move the simulator's new rows to disk."""
         with interrupts_deferred():
             if len(rows := simulator.take_rows()):
-                self.last_batch = truth_columns(self._file, rows) | pointing_columns(meter(rows))
+                self.last_batch = truth_columns(self._file, rows) | pointing_columns(
+                    self._file, meter(rows)
+                )
                 self._telemetry.write(self.last_batch)
 
     def event(self, event: Event) -> None:

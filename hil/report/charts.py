@@ -8,12 +8,13 @@ import numpy as np
 
 from flightsw.link.payloads import Event
 from flightsw.math.records import Array
+from hil.figures import actuator_use, estimate_error_and_sigma_deg, stacked
 from hil.record.columns import ANGLES, DISTURBANCES, XYZ, names, wheel_numbers
 from hil.record.folder import RunFolder
 from hil.record.telemetry import Batch
 from hil.report.thinning import Envelope
+from hil.report.timeline import Timeline
 from hil.scenario.resolved import Scenario
-from hil.summary import actuator_use, stacked
 
 Chart = dict[str, Any]
 _PLANS_SHOWN = 12
@@ -34,25 +35,25 @@ class _TimeChart:
 
 def charts_for(folder: RunFolder, ticks: int) -> list[Chart]:
     scenario, events = folder.scenario, folder.events()
-    wanted = [*_pointing(scenario), *_actuators(scenario), _disturbances()]
+    wanted = [*_pointing(scenario), *_estimate(scenario), *_actuators(scenario), _disturbances()]
     envelopes = [Envelope(ticks) for _ in wanted]
+    timeline = Timeline()
     for batch in folder.batches():
+        timeline.add(batch)
         for chart, envelope in zip(wanted, envelopes, strict=True):
             envelope.add(batch["t_s"], chart.values(batch))
 
     long = ticks * scenario.file.step_s > _LONGEST_IN_SECONDS
     time_unit_s, time_label = (scenario.period_s, "orbits") if long else (1.0, "time, s")
     plans = [event for event in events if event["event"] == "plan"]
-    marks = [plan["t_s"] / time_unit_s for plan in plans[1:] if _is_number(plan.get("t_s"))]
+    marks = {"x": time_label, "marks": timeline.marks(scenario, events, time_unit_s)}
     charts = [
         {
             "title": chart.title,
             "note": chart.note,
-            "x": time_label,
+            **marks,
             "y": chart.unit,
             "limits": chart.limits,
-            "replans": marks,
-            "settled": scenario.settle_s / time_unit_s,
             "series": [
                 {"name": label, "x": _rounded(times / time_unit_s, 7), "y": _rounded(values, 5)}
                 for label, (times, values) in zip(chart.labels, envelope.series(), strict=True)
@@ -62,6 +63,10 @@ def charts_for(folder: RunFolder, ticks: int) -> list[Chart]:
         for chart, envelope in zip(wanted, envelopes, strict=True)
         if ticks
     ]
+    if ticks:
+        series = [timeline.mode_series(time_unit_s)]
+        note = "Each change has its cause in the table of events."
+        charts.insert(1, {"title": "Mode", "note": note, "steps": True, "series": series, **marks})
     return charts + _convergence(plans)
 
 
@@ -99,6 +104,23 @@ def _pointing(scenario: Scenario) -> list[_TimeChart]:
             lambda batch: np.degrees(stacked(batch, names("rate_{}_rad_s"))),
         ),
     ]
+
+
+def _estimate(scenario: Scenario) -> list[_TimeChart]:
+    def error_and_band(batch: Batch) -> Array:
+        error, sigma = estimate_error_and_sigma_deg(batch)
+        return np.hstack([error, 3.0 * sigma])
+
+    chart = _TimeChart(
+        "Estimate error",
+        "About the body axes, within the filter's own 3-sigma band; zero while there is no "
+        "estimate. The first moments are off the scale: double-click to see them.",
+        "deg",
+        [*XYZ, *names("{} 3-sigma")],
+        error_and_band,
+        style={"paired": True, "bands": True},
+    )
+    return [chart] if scenario.file.sensors else []
 
 
 def _actuators(scenario: Scenario) -> list[_TimeChart]:

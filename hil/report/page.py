@@ -22,7 +22,8 @@ def write_report(folder: RunFolder, summary: Summary) -> None:
         lstrip_blocks=True,
     )
     templates.filters["figure"] = _cell
-    plans = [event for event in folder.events() if event["event"] in ("plan", "plan_refused")]
+    events = [event for event in folder.events() if "t_s" in event and event["event"] != "gains"]
+    plans = [event for event in events if event["event"] in ("plan", "plan_refused")]
     ticks = summary["steps"] + 1 if summary["pointing"]["max_deg"] is not None else 0
     page = templates.get_template("run.html").render(
         summary=summary,
@@ -30,8 +31,9 @@ def write_report(folder: RunFolder, summary: Summary) -> None:
         scenario=folder.scenario,
         manifest=folder.manifest,
         scenario_text=read_text(folder.path / SCENARIO),
-        plans=plans[:_ROWS_SHOWN],
-        plans_left_out=len(plans[_ROWS_SHOWN:]),
+        plans=plans,
+        happenings=[event for event in events if event["event"] != "plan"],
+        rows_shown=_ROWS_SHOWN,
         charts=jsonable(charts_for(folder, ticks)),
         plotly=resources.files("plotly").joinpath("package_data/plotly.min.js").read_text("utf-8"),
     )

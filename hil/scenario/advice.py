@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator
 from datetime import timedelta
+from typing import Any
 
 import numpy as np
 
+from flightsw.config import Estimation, ModeSettings
 from flightsw.math.vectors import norm
 from flightsw.models.constants import EARTH_RADIUS_M
 from flightsw.models.geomagnetic import IGRF_FIRST, IGRF_LAST
+from flightsw.models.sensor_settings import Tachometers
 from hil.scenario.orbits import DEFAULT_EPOCH
 from hil.scenario.resolved import Scenario
 
@@ -39,6 +42,13 @@ def _out_of_range(scenario: Scenario) -> Iterator[str]:
         yield "spacecraft.center_of_mass_m: lies outside spacecraft.box_m"
     if flight.actuator == "magnetorquers" and not has_field:
         yield 'environment.field: is "none", so the magnetorquers can do nothing'
+    sensors = file.sensors
+    if sensors and not (sensors.star_tracker or (sensors.sun and sensors.magnetometer)):
+        yield "sensors: a first attitude needs a star tracker, or sun sensors and a magnetometer"
+    for name in ("faults", "commands"):
+        for index, entry in enumerate(getattr(file, name)):
+            if entry.at_s > scenario.steps * file.step_s:
+                yield f"{name}[{index}].at_s: has no effect, as the run ends before it"
     steering = file.wheels if flight.actuator == "wheels" and flight.closed_loop else None
     if steering and np.linalg.matrix_rank(steering.axes, tol=1e-6) < 3:
         yield "wheels.axes: do not span three dimensions, so some torques cannot be made"
@@ -47,14 +57,16 @@ def _out_of_range(scenario: Scenario) -> Iterator[str]:
 def _without_effect(scenario: Scenario, linked: bool) -> Iterator[str]:
     for applies, reason, tables in _idle_keys(scenario, linked):
         for table, keys in tables.items() if applies else ():
-            values = getattr(scenario.file, table) if table else scenario.file
+            values: Any = scenario.file
+            for name in filter(None, table.split(".")):
+                values = getattr(values, name, None)
             for key in values.changed(*keys.split()) if values else ():
                 yield f"{table}.{key}: has no effect {reason}".lstrip(".")
 
 
 def _idle_keys(scenario: Scenario, linked: bool) -> list[tuple[bool, str, dict[str, str]]]:
     """When a condition holds, why, and which keys of which tables then do nothing."""
-    environment, flight = scenario.file.environment, scenario.flight
+    file, environment, flight = scenario.file, scenario.file.environment, scenario.flight
     air = environment.atmosphere
     with_air = f'with environment.atmosphere = "{air}"'
     with_actuator = f'with control.actuator = "{flight.actuator}"'
@@ -63,9 +75,17 @@ def _idle_keys(scenario: Scenario, linked: bool) -> list[tuple[bool, str, dict[s
         environment.random_torque_nm
         or (environment.random_torque_fraction and environment.gravity_gradient)
         or (flight.actuator == "magnetorquers" and flight.closed_loop)
+        or file.sensors
+        or file.initial.random_attitude
+        or file.initial.tumble_deg_s
         or (linked and scenario.file.link.faulty)
     )
     timeless = environment.field == "none" and air != "msis" and not scenario.file.orbit.file
+    timeless = timeless and not (environment.solar_pressure or file.sensors)
+    has_friction = file.wheels and any(file.wheels.friction_nm + file.wheels.viscous_friction_nms)
+    coils_driven = flight.actuator == "magnetorquers" or (
+        flight.actuator == "wheels" and flight.closed_loop
+    )
     return [
         (not random, "where nothing is random", {"": "seed"}),
         (
@@ -73,8 +93,50 @@ def _idle_keys(scenario: Scenario, linked: bool) -> list[tuple[bool, str, dict[s
             "without a field, MSIS air or an orbit file",
             {"": "epoch"},
         ),
-        (flight.actuator != "magnetorquers", with_actuator, {"magnetorquers": "max_dipole_a_m2"}),
-        (not wheels_driven, with_actuator, {"wheels": "max_torque_nm max_momentum_nms"}),
+        (not coils_driven, with_actuator, {"magnetorquers": "max_dipole_a_m2 resolution_a_m2"}),
+        (
+            not (
+                file.wheels
+                and file.magnetorquers
+                and flight.actuator == "wheels"
+                and flight.closed_loop
+            ),
+            "unless wheels point and magnetorquers are fitted",
+            {"control": "unload_wheels"},
+        ),
+        (not has_friction, "without wheel friction", {"truth": "wheel_friction_factor"}),
+        (
+            not file.wheels,
+            "without wheels",
+            {"sensors.tachometers": " ".join(Tachometers.model_fields)},
+        ),
+        (file.initial.random_attitude, "with initial.random_attitude", {"initial": "quaternion"}),
+        (
+            not environment.solar_pressure,
+            "without environment.solar_pressure",
+            {"spacecraft": "specular_reflectance diffuse_reflectance"},
+        ),
+        (
+            not (file.sensors or flight.adaptive),
+            "with ideal measurements and no control.adaptive",
+            {"estimation": " ".join(Estimation.model_fields)},
+        ),
+        (
+            not (file.sensors or flight.closed_loop),
+            "without sensors or feedback control",
+            {"truth": "orbit_error_m"},
+        ),
+        (
+            air == "none" and not environment.solar_pressure,
+            "without air or solar pressure",
+            {"spacecraft": "box_m center_of_mass_m", "truth": "center_of_mass_error_m"},
+        ),
+        (
+            air == "none" and not (environment.solar_pressure or file.sensors or flight.adaptive),
+            "without air or solar pressure",
+            {"spacecraft": "mass_kg"},
+        ),
+        (not wheels_driven, with_actuator, {"wheels": "max_torque_nm max_momentum_nms lag_s"}),
         (air in ("msis", "none"), with_air, {"environment": "density_kg_m3"}),
         (air != "exponential", with_air, {"environment": "density_altitude_km scale_height_km"}),
         (air != "msis", with_air, {"environment": "f107_sfu f107_mean_sfu ap_index"}),
@@ -83,8 +145,7 @@ def _idle_keys(scenario: Scenario, linked: bool) -> list[tuple[bool, str, dict[s
             with_air,
             {
                 "environment": "corotating_air specular_fraction reemission_ratio",
-                "spacecraft": "mass_kg box_m center_of_mass_m",
-                "truth": "density_factor center_of_mass_error_m",
+                "truth": "density_factor",
             },
         ),
         (
@@ -96,7 +157,11 @@ def _idle_keys(scenario: Scenario, linked: bool) -> list[tuple[bool, str, dict[s
         (
             not flight.closed_loop,
             "without feedback control",
-            {"control": "law attitude_gain_nm rate_gain_nms", "guidance": "planner"},
+            {
+                "control": "law attitude_gain_nm rate_gain_nms adaptive",
+                "guidance": "planner",
+                "modes": " ".join(ModeSettings.model_fields),
+            },
         ),
         (
             flight.closed_loop and flight.actuator == "wheels",

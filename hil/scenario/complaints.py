@@ -1,5 +1,6 @@
 """A failed validation as one sentence that names the key and the cause."""
 
+import re
 import typing
 from collections.abc import Iterator, Sequence
 
@@ -15,14 +16,14 @@ def complaint(error: ValidationError, model: type[BaseModel]) -> str:
     # A misspelt key also shows as a missing one; the misspelling is the cause.
     first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
     if first["type"] == "extra_forbidden":
-        return _unknown_key([str(part) for part in first["loc"]], model)
+        return _unknown_key([part for part in first["loc"] if isinstance(part, str)], model)
     known = set(dotted_keys(model))
     key = ""
     for part in first["loc"]:
         if isinstance(part, int):
             key += f"[{part}]"
-        elif (longer := f"{key}.{part}".lstrip(".")) in known:  # else the name of a type
-            key = longer
+        elif re.sub(r"\[\d+\]", "", longer := f"{key}.{part}".lstrip(".")) in known:
+            key = longer  # other parts are the names of types
     return f"{key}: {_cause(first)}" if key else _cause(first)
 
 
@@ -50,7 +51,7 @@ def _unknown_key(path: Sequence[str], model: type[BaseModel]) -> str:
     known = [key.split(".") for key in dotted_keys(model)]
     siblings = [key[-1] for key in known if key[:-1] == tables]
     misplaced = [".".join(key) for key in known if key[-1] == name]
-    guess = misplaced[0] if misplaced else ".".join([*tables, nearest(name, siblings)])
+    guess = misplaced[0] if len(misplaced) == 1 else ".".join([*tables, nearest(name, siblings)])
     return f"{'.'.join(path)}: unknown key; the nearest known one is {guess}"
 
 

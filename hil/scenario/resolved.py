@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from flightsw.config import FlightConfig
-from flightsw.models.orbit import period_s
+from flightsw.config import FlightConfig, UploadedOrbit
+from flightsw.math.vectors import norm
+from flightsw.models.orbit import coast_step, period_s
 from flightsw.models.settings import Environment
 from groundsim.config import SimulatorConfig
 from hil.scenario.orbits import Start
@@ -36,12 +37,15 @@ class Scenario:
 
     @cached_property
     def flight(self) -> FlightConfig:
-        """Leaves out the truth, the random torques, the orbit and the initial state."""
+        """Leaves out the truth, the random torques, the initial attitude and the faults."""
         told = self.file.environment.model_dump(include=set(Environment.model_fields))
         return FlightConfig(
             environment=Environment(**told),
             guidance=self.file.guidance,
             control=self.file.control,
+            estimation=self.file.estimation,
+            modes=self.file.modes,
+            orbit=self._uploaded_orbit,
             **self._known_to_both,
         )
 
@@ -53,10 +57,19 @@ class Scenario:
             truth=self.file.truth,
             environment=self.file.environment,
             initial=self.file.initial,
+            faults=self.file.faults,
+            commands=self.file.commands,
             **self._known_to_both,
         )
 
     @property
+    def _uploaded_orbit(self) -> UploadedOrbit:
+        position, velocity = self.start.position_i_m, self.start.velocity_i_m_s
+        if ahead_s := self.file.truth.orbit_error_m / norm(velocity):
+            position, velocity = coast_step(position, velocity, ahead_s, self.file.environment.j2)
+        return UploadedOrbit(position_m=list(position), velocity_m_s=list(velocity))
+
+    @property
     def _known_to_both(self) -> dict[str, Any]:
-        keys = ("step_s", "seed", "spacecraft", "magnetorquers", "wheels")
+        keys = ("step_s", "seed", "spacecraft", "magnetorquers", "wheels", "sensors")
         return {"epoch": self.start.epoch, **{key: getattr(self.file, key) for key in keys}}

@@ -1,21 +1,33 @@
 """A scenario file's keys. See docs/scenario.md."""
 
+from collections import Counter
 from datetime import UTC, date, datetime, time
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from flightsw.config import Control, Guidance
+from flightsw.config import Control, Estimation, Guidance, ModeSettings
+from flightsw.models.sensor_settings import SensorSettings
 from flightsw.models.settings import Magnetorquers, Spacecraft, Wheels
 from flightsw.models.tables import NotNegative, Positive, Seed, StepSeconds, Table
 from groundsim.bad_line import Link
 from groundsim.config import Initial, TrueEnvironment, Truth
+from groundsim.timeline import TimedFault, TimedOrder, tick_at
 from hil.scenario.orbits import ORBIT_FORMS, Orbit
 
 SCENARIO_FORMAT = 1
 _TIME_FORMS = ((("duration_orbits",), ("duration_s",)), (("settle_orbits",), ("settle_s",)))
 ALTERNATIVES = {(): _TIME_FORMS, ("orbit",): (ORBIT_FORMS,)}
 """By table, the groups of keys of which a scenario may use only one."""
+
+
+_NEEDED_FOR = {
+    "dipole_fraction": "magnetorquers",
+    "wheel_torque_fraction": "wheels",
+    "wheel_momentum_fraction": "wheels",
+    "settled_estimate_max_deg": "sensors",
+    "outside_3_sigma_fraction": "sensors",
+}
 
 
 class Requirements(Table):
@@ -41,6 +53,20 @@ class Requirements(Table):
     """The largest momentum of a wheel, over its limit."""
     plans_refused: NotNegative | None = None
     """The number of plans that failed their check."""
+    settled_estimate_max_deg: NotNegative | None = None
+    """The largest error of the attitude estimate, once settled."""
+    outside_3_sigma_fraction: NotNegative | None = None
+    """The share of the estimate's axis errors that lie outside its own band."""
+    settled_untracked_s: NotNegative | None = None
+    """The time in any mode but `track`, once settled."""
+    safe_s: NotNegative | None = None
+    """The time in the safe mode."""
+    faults_missed: NotNegative | None = None
+    """The number of `[[faults]]` that the flight software did not detect."""
+    false_alarms: NotNegative | None = None
+    """The number of faults that it detected in parts that had none."""
+    commands_refused: NotNegative | None = None
+    """The number of `[[commands]]` that it refused."""
 
 
 class ScenarioFile(Table):
@@ -72,10 +98,29 @@ class ScenarioFile(Table):
     initial: Initial = Initial()
     magnetorquers: Magnetorquers | None = None
     wheels: Wheels | None = None
+    sensors: SensorSettings | None = None
     guidance: Guidance = Guidance()
     control: Control = Control()
+    estimation: Estimation = Estimation()
+    modes: ModeSettings = ModeSettings()
+    faults: Annotated[list[TimedFault], Field(max_length=1000)] = []
+    commands: Annotated[list[TimedOrder], Field(max_length=1000)] = []
     link: Link = Link()
     requirements: Requirements = Requirements()
+
+    @property
+    def fitted_parts(self) -> list[str]:
+        """Those that can be made to fail. Ideal measurements cannot."""
+        wheels = range(1, 1 + (len(self.wheels.axes) if self.wheels else 0))
+        names = [f"wheel_{number}" for number in wheels]
+        names += [f"torquer_{axis}" for axis in ("xyz" if self.magnetorquers else "")]
+        if sensors := self.sensors:
+            singles = ("gyro", "magnetometer", "star_tracker", "gnss")
+            names += [name for name in singles if getattr(sensors, name)]
+            heads = sensors.sun.mountings_deg if sensors.sun else []
+            names += [f"sun_{number + 1}" for number in range(len(heads))]
+            names += [f"tachometer_{number}" for number in wheels]
+        return names
 
     @field_validator("format", mode="before")
     @classmethod
@@ -106,7 +151,21 @@ class ScenarioFile(Table):
             if getattr(self, one) is not None and getattr(self, other) is not None:
                 raise ValueError(f"give {one} or {other}, not both")
         for key in self.requirements.model_dump(exclude_none=True):
-            part = {"dipole": "magnetorquers", "wheel": "wheels"}.get(key.split("_")[0])
+            part = _NEEDED_FOR.get(key)
             if part is not None and getattr(self, part) is None:
                 raise ValueError(f"requirements.{key} needs [{part}], and none are fitted")
+        for index, fault in enumerate(self.faults):
+            if not any(map(fault.covers, self.fitted_parts)):
+                raise ValueError(
+                    f"faults[{index}].part: {fault.part[:40]!r} is not fitted; "
+                    f"these are: {', '.join(self.fitted_parts) or 'none'}"
+                )
+        if (
+            max(
+                Counter(tick_at(order.at_s, self.step_s) for order in self.commands).values(),
+                default=0,
+            )
+            > 8
+        ):
+            raise ValueError("commands: at most 8 can be sent in one step")
         return self

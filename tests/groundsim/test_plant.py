@@ -5,8 +5,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from flightsw.math.vectors import Vec3
-from groundsim.actuators import applied_dipole
 from groundsim.simulator import Simulator
 from tests.flightsw.models.test_geomagnetic import ppigrf_field_t
 from tests.support import EMPTY_SPACE, INERTIA, PYRAMID, custom, flown, shipped
@@ -43,9 +41,36 @@ def test_wheels_stop_at_their_own_limits_and_total_momentum_is_kept():
     assert np.abs(total - total[0]).max() < 1e-10
 
 
-def test_each_coil_stops_at_its_limit():
-    craft = Simulator(custom(magnetorquers={"max_dipole_a_m2": 0.5}).simulator).plant[0].craft
-    assert applied_dipole(craft, Vec3(3.0, -0.2, -9.0)) == (0.5, -0.2, -0.5)
+def test_each_coil_rounds_stops_at_its_limit_and_goes_off_on_time():
+    coils = {"max_dipole_a_m2": 0.5, "resolution_a_m2": 0.1}
+    environment = EMPTY_SPACE | {"field": "igrf"}
+    scenario = custom(magnetorquers=coils, environment=environment, initial={"frame": "inertial"})
+    simulator = Simulator(scenario.simulator)
+    simulator.command[0].dipole_b_a_m2[:], simulator.command[0].coil_on_s = (3, -0.23, -9), 0.25
+    simulator.step()
+    row = simulator.take_rows()[0]
+    assert_allclose(row.dipole_b_a_m2, [0.5, -0.2, -0.5])
+    gained = INERTIA @ simulator.plant[0].rate_b_rad_s
+    assert_allclose(gained, 0.25 * np.cross(row.dipole_b_a_m2, row.field_b_t), rtol=0.01)
+
+
+def test_friction_and_lag_follow_their_closed_forms():
+    wheels = {"axes": [[0, 0, 1]], "max_torque_nm": 1, "max_momentum_nms": 1}
+    heavy = {"spacecraft": {"inertia_kg_m2": [1e3] * 3}, "environment": EMPTY_SPACE}
+    heavy |= {"initial": {"frame": "inertial"}, "duration_s": 20}
+    drive = {"open_loop_wheel_torque_nm": [1e-3]}
+    lagging = flown(custom(wheels=wheels | {"lag_s": 0.7}, control=drive, **heavy)).data
+    t, late = lagging["t_s"], 0.7 * (1 - np.exp(-lagging["t_s"] / 0.7))
+    assert_allclose(lagging["wheel_1_speed_rad_s"], 10 * (t - late), rtol=1e-6)
+    turned = -1e-6 * (t**2 / 2 - 0.7 * (t - late))
+    assert_allclose(lagging.attitude.as_rotvec()[:, 2], turned, atol=3e-8)
+
+    rubbing = {"friction_nm": 5e-4, "viscous_friction_nms": 1e-5, "initial_speed_rad_s": 100}
+    idle = {"actuator": "none"}
+    coasting = flown(custom(wheels=wheels | rubbing, control=idle, step_s=0.01, **heavy)).data
+    expected = np.maximum(0, 150 * np.exp(-0.1 * coasting["t_s"]) - 50)
+    assert_allclose(coasting["wheel_1_speed_rad_s"], expected, atol=0.4)
+    assert coasting["wheel_1_speed_rad_s"].min() > -1e-6
 
 
 def test_the_node_drifts_at_the_j2_rate():
@@ -86,7 +111,7 @@ def test_the_flight_side_is_told_nothing_of_the_truth():
         "truth.center_of_mass_error_m=[0.01,0,0]",
         "environment.random_torque_nm=1e-6",
         "initial.rate_deg_s=[1,2,3]",
-        "orbit.raan_deg=5",
+        'faults=[{at_s=1,part="torquer_x"}]',
     )
     assert shipped("magnetic-6u", *changes).flight == shipped("magnetic-6u").flight
 

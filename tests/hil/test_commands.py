@@ -26,7 +26,14 @@ def test_json_output_is_the_stored_summary(run):
     assert result.json["report"] == str(folder / "report.html")
     assert (result.json["passed"], result.json["steps"], result.json["plans"]) == (True, 400, 1)
     events = [json.loads(line) for line in (folder / "events.jsonl").read_text().splitlines()]
-    assert [each["event"] for each in events] == ["run_started", "plan", "gains", "run_ended"]
+    assert [each["event"] for each in events] == [
+        "run_started",
+        "plan",
+        "gains",
+        "mode",
+        "mode",
+        "run_ended",
+    ]
 
 
 def test_a_run_folder_is_never_overwritten(run):
@@ -43,7 +50,7 @@ def test_csv_holds_every_tick_at_full_precision(run, tmp_path):
     assert hil("export", run[0], "--csv", tmp_path / "run.csv").status == 0
     exported, stored = read_csv(tmp_path / "run.csv"), telemetry_of(open_run_folder(run[0]))
     assert np.array_equal(exported["t_s"], np.arange(401))
-    assert set(exported.pop("mode")) == {"track"}
+    assert set(exported.pop("mode")) == {"acquire", "track"}
     assert all(np.array_equal(values, stored[name]) for name, values in exported.items())
     assert "wheel_4_torque_nm" in exported
     assert "dipole_x_a_m2" not in exported

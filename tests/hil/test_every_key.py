@@ -19,7 +19,13 @@ BASES = {
     ),
     "wheels": ("wheels-nadir", *SHORT, "magnetorquers.max_dipole_a_m2=1"),
     "adrift": (
-        *("wheels-nadir", *SHORT, "control.actuator=none", "environment.atmosphere=none"),
+        *(
+            "wheels-nadir",
+            *SHORT,
+            "control.actuator=none",
+            "magnetorquers.max_dipole_a_m2=1",
+            "environment.atmosphere=none",
+        ),
         *("environment.field=none", "environment.gravity_gradient=false"),
     ),
 }
@@ -45,10 +51,34 @@ guidance.goal=inertial guidance.target_quaternion=[1,0,0.1,0] guidance.planner=p
 control.actuator=none control.law=quaternion control.law=direction-cosine
 control.attitude_gain_nm=1e-7 control.rate_gain_nms=1e-3
 control.open_loop_wheel_torque_nm=[1e-5,0,0,0]
+spacecraft.specular_reflectance=0.5 spacecraft.diffuse_reflectance=0.5
+environment.solar_pressure=true initial.random_attitude=true initial.tumble_deg_s=1
+magnetorquers.resolution_a_m2=0.001 wheels.friction_nm=1e-5 wheels.viscous_friction_nms=1e-7
+wheels.lag_s=0.1 truth.wheel_friction_factor=1.5 truth.orbit_error_m=9000
+control.adaptive=false control.adaptive=true control.unload_wheels=false
+estimation.inertia_sigma=0.1 estimation.density_sigma=1 estimation.torque_noise_nm=1e-6
+estimation.dipole_sigma_a_m2_per_root_kg=0.1 estimation.center_of_mass_sigma=0.1
 link.timeout_s=9 link.drop_fraction=0.1 link.corrupt_fraction=0.1
 """.split()  # noqa: SIM905
+SENSOR_CHANGES = """
+gyro.rate_hz=0.5 gyro.mounting_deg=[9,0,0] gyro.noise_deg_s=0.01 gyro.bias_deg_s=0.1
+gyro.bias_walk_deg_s_per_root_s=0.001 gyro.resolution_deg_s=0.01
+magnetometer.rate_hz=0.5 magnetometer.mounting_deg=[9,0,0] magnetometer.noise_t=2e-7
+magnetometer.bias_t=1e-6 magnetometer.resolution_t=1e-7 magnetometer.settling_s=0.2
+magnetometer.coil_coupling_t_per_a_m2=0
+sun.rate_hz=0.5 sun.mountings_deg=[[9,0,0]] sun.half_angle_deg=1 sun.noise_deg=1 sun.bias_deg=1
+sun.resolution_deg=0.5
+star_tracker.rate_hz=0.5 star_tracker.mounting_deg=[50,0,0] star_tracker.noise_arcsec=9
+star_tracker.roll_noise_arcsec=9 star_tracker.bias_arcsec=9 star_tracker.resolution_arcsec=9
+star_tracker.sun_exclusion_deg=180 star_tracker.earth_exclusion_deg=180
+star_tracker.max_rate_deg_s=0.01
+gnss.rate_hz=0.5 gnss.mounting_deg=[180,0,0] gnss.half_angle_deg=0 gnss.noise_m=9 gnss.bias_m=9
+gnss.velocity_noise_m_s=0.2 gnss.resolution_m=1 gnss.outage_fraction=0.99 gnss.outage_s=1
+tachometers.rate_hz=0.5 tachometers.noise_rad_s=0.2 tachometers.bias_rad_s=0.1
+tachometers.resolution_rad_s=0.2
+""".split()  # noqa: SIM905
 TESTED_ELSEWHERE = (
-    *("format", "name", "description", "requirements."),
+    *("format", "name", "description", "requirements.", "faults.", "commands.", "modes."),
     *("orbit.file", "orbit.satellite", "orbit.position_m", "orbit.velocity_m_s"),
 )
 
@@ -62,6 +92,7 @@ def test_the_list_is_complete():
     keys = set(dotted_keys(ScenarioFile))
     leaves = {key for key in keys if not any(other.startswith(f"{key}.") for other in keys)}
     untested = leaves - {change.split("=")[0] for change in CHANGES}
+    untested -= {f"sensors.{change.split('=')[0]}" for change in SENSOR_CHANGES}
     assert [key for key in untested if not key.startswith(TESTED_ELSEWHERE)] == []
 
 
@@ -76,6 +107,8 @@ def test_each_key_acts_or_is_warned_of(base):
         flight, old = scenario.flight, shipped(*BASES[base])
         if key == "control.law" and flight.quaternion_law == old.flight.quaternion_law:
             continue
+        if key == "control.adaptive" and flight.adaptive == old.flight.adaptive:
+            continue
         after = flown(scenario)
         same = scenario.settle_s == old.settle_s and all(
             np.array_equal(values, after.data[name]) for name, values in before.data.items()
@@ -84,3 +117,11 @@ def test_each_key_acts_or_is_warned_of(base):
         if same != warned and scenario.file != old.file:
             silent.append((change, "same" if same else "warned, yet acts"))
     assert silent == []
+
+
+def test_each_key_of_a_sensor_acts():
+    def estimate(*changes):
+        return flown(shipped("wheels-unloading", *SHORT, *changes)).data["estimate_q_x"]
+
+    before = estimate()
+    assert [c for c in SENSOR_CHANGES if np.array_equal(estimate(f"sensors.{c}"), before)] == []

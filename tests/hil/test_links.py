@@ -44,6 +44,16 @@ def test_every_link_flies_the_same_trajectory_to_the_last_bit(tmp_path, name, li
 
 
 @pytest.mark.parametrize("link", ["zmq", "serial"])
+def test_sensors_faults_and_ground_commands_cross_the_link_unchanged(tmp_path, link):
+    orders = 'commands=[{at_s=100,goal="inertial"},{at_s=300,mode="safe"}]'
+    scenario = "wheel-failure", SHORT, orders, 'faults=[{at_s=50,part="gyro",kind="nan"}]'
+    hil("run", scenario[0], "--link", link, "--out", tmp_path, *sets(*scenario[1:]))
+    assert_same_as_fused(tmp_path, *scenario)
+    events = [event["event"] for event in open_run_folder(tmp_path).events()]
+    assert (events.count("command_accepted"), events.count("fault_detected")) == (2, 1)
+
+
+@pytest.mark.parametrize("link", ["zmq", "serial"])
 def test_a_lossy_link_changes_nothing_but_the_counts(tmp_path, link):
     faults = sets(SHORT, "link.drop_fraction=0.03", "link.corrupt_fraction=0.03")
     result = hil("run", "wheels-nadir", "--link", link, "--out", tmp_path, "--json", *faults)

@@ -20,7 +20,9 @@ def test_both_laws_fly_the_magnetic_plan():
 
 def test_planning_is_what_buys_the_pointing():
     refined, published, unplanned = (
-        flown(shipped("magnetic-6u", f"guidance.planner={planner}")).summary["pointing"]["max_deg"]
+        flown(
+            shipped("magnetic-6u", f"guidance.planner={planner}", "control.adaptive=false")
+        ).summary["pointing"]["max_deg"]
         for planner in ("refined", "published", "none")
     )
     assert 4 * refined < 2 * published < unplanned

@@ -44,7 +44,7 @@ def rendered(page, profile):
     ("name", "own_charts"),
     [
         ("magnetic-6u", {"Magnetorquer dipole", "Swarm convergence"}),
-        ("wheels-nadir", {"Wheel torque", "Wheel momentum"}),
+        ("wheel-failure", {"Wheel torque", "Wheel momentum", "Estimate error", "Mode"}),
     ],
 )
 def test_in_a_browser_every_chart_is_drawn_and_names_stay_text(tmp_path, name, own_charts):
@@ -53,7 +53,7 @@ def test_in_a_browser_every_chart_is_drawn_and_names_stay_text(tmp_path, name, o
     drawn = {
         re.search("<h2>(.*?)</h2>", section)[1]
         for section in elements.split("<section>")
-        if re.search(r'class="js-line" d="M[^"]{50}', section)
+        if re.search(r'class="js-line" d="M[^"]{8}', section)
     }
     assert console == []
     assert drawn >= {

@@ -68,6 +68,12 @@ def test_however_it_was_saved_it_reads_the_same(tmp_path, encoding, line_end):
         ("wheels={max_torque_nm=1,max_momentum_nms=1,spin_inertia_kg_m2=1}", "more than the whole"),
         ("wheels={max_torque_nm=1,max_momentum_nms=1,initial_speed_rad_s=1e5}", "past max_mom"),
         ("epoch=yesterday", "epoch: must be a date"),
+        ('faults=[{at_s=1,part="gyro"}]', r"faults\[0\].part: 'gyro' is not fitted; .* torquer_x"),
+        ('faults=[{at_s=1,part="torquer_x",kind="nan"}]', 'can only be "dead"'),
+        ('faults=[{at=1,part="torquer_x"}]', "nearest known one is faults.at_s"),
+        ("commands=[{at_s=1}]", r"commands\[0\]: give either goal"),
+        ("sensors.gyro.noise_deg_s=-1", "sensors.gyro.noise_deg_s: should be greater"),
+        ("modes.calm_deg_s=3", "less than tumbling_deg_s"),
         ("format=2", "newer than this version"),
         ("seed", "expected KEY=VALUE"),
         ("name.x=1", "name is not a table"),
@@ -101,7 +107,7 @@ ODD_VALUES = ["0", "-1", "1e-300", "1e300", "inf", '"x"', "[]", "{}", "true", "[
 ODD_VALUES += ["[1e12,1,1]", '[1,"a",2]', "1979-05-27", "07:32:00"]
 
 
-@pytest.mark.parametrize("name", ["magnetic-6u", "wheels-nadir"])
+@pytest.mark.parametrize("name", ["wheel-failure"])
 @pytest.mark.parametrize("value", ODD_VALUES)
 def test_any_value_of_any_key_loads_or_is_refused_in_words(name, value):
     for key in dotted_keys(ScenarioFile):

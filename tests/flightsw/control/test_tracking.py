@@ -118,13 +118,13 @@ def test_the_floquet_search_finds_the_published_gains():
 
 def test_a_given_gain_is_kept_and_the_other_searched():
     request = first_request(shipped("magnetic-6u", "control.rate_gain_nms=3e-4"))
-    gains = choose_gains(request, goal_reference(request))
+    gains = choose_gains(request, goal_reference(request.config))
     assert gains.rate_gain_nms == 3e-4
     assert gains.floquet_radius < 0.3
 
 
 def test_unstable_gains_are_warned_of():
     gains = "control.rate_gain_nms=2.65e-4", "control.attitude_gain_nm=1.5e-7"
-    summary = flown(shipped("magnetic-6u", *gains)).summary
+    summary = flown(shipped("magnetic-6u", *gains, "control.adaptive=false")).summary
     assert "Floquet radius" in summary["warnings"][0]
     assert summary["pointing"]["max_deg"] > 20

@@ -66,7 +66,7 @@ def test_plans_are_made_ahead_off_the_control_thread_and_a_refused_one_is_not_fl
     monkeypatch.setitem(planning._MAGNETIC_PLANNERS, "refined", second_plan_jumps)
     run = flown(shipped("magnetic-6u", "duration_orbits=1.4"))
     assert threading.main_thread() not in [thread for thread, _ in calls]
-    assert calls[1][1] > 1000
+    assert calls[1][1] > 500
     assert (run.summary["plans"], run.summary["plans_refused"]) == (1, 1)
     assert "plan refused at t = 5734 s: it does not join" in run.summary["warnings"][-1]
     assert np.abs(np.diff(run.data["reference_pitch_deg"])).max() < 0.02

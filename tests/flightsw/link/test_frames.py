@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from flightsw.link.framing import Deframer, wrap
 from flightsw.link.messages import MAX_FRAME_BYTES, Kind, Message, decode, encode
-from flightsw.link.payloads import Command, Payload
+from flightsw.link.payloads import Command, command_payload
+from flightsw.models.suite import Suite
 
 FRAME = encode(Kind.SENSORS, 7, 300, [0.0, 1.0, -2.5e-5])
 bodies = st.recursive(
@@ -86,7 +87,7 @@ def test_decoding_never_raises(packed):
     assert decode(with_crc(b"\x95" + packed)) is None or len(packed) >= 5
 
 
-@pytest.mark.parametrize("values", [[1.0], [0.0] * 99, ["1"] * 10, [None] * 10, 5, None])
+@pytest.mark.parametrize("values", [[1.0], [0.0] * 99, ["1"] * 18, [None] * 18, 5, None])
 def test_a_payload_takes_only_its_own_count_of_numbers(values):
     with pytest.raises(ValueError, match="numbers"):
-        Payload(Command.zeros(), 2).write(values)
+        command_payload(Command.zeros(), Suite.zeros()[0], 2).write(values)

@@ -11,7 +11,7 @@ from flightsw import server
 from flightsw.link.errors import LinkLostError, LinkSetupError
 from flightsw.link.host import HostSession
 from flightsw.link.messages import Kind, decode, encode
-from flightsw.link.payloads import Payload
+from flightsw.link.payloads import sensor_payload
 from flightsw.link.serial_line import pseudo_terminal
 from flightsw.link.transport import open_transport
 from flightsw.link.waiting import in_background
@@ -24,7 +24,8 @@ CONFIG = SCENARIO.flight.model_dump(mode="json", exclude_none=True)
 
 @pytest.fixture(scope="module")
 def sensors():
-    return Payload(Simulator(SCENARIO.simulator).sensors, 4).read()
+    simulator = Simulator(SCENARIO.simulator)
+    return sensor_payload(simulator.sensors, simulator.plant[0].instruments.suite).read(), []
 
 
 @pytest.fixture(params=["zmq", "serial"])
@@ -62,9 +63,9 @@ def reply_to(transport, frame):
 def test_a_repeated_frame_gets_the_same_reply_without_a_second_step(served, sensors):
     session, _ = served
     first = session.exchange(sensors)
-    assert [event["event"] for event in first[1]] == ["plan", "gains"]
+    assert [event["event"] for event in first[1]] == ["plan", "gains", "mode"]
     session._sequence -= 1
-    assert session.exchange([2 * value for value in sensors]) == first
+    assert session.exchange(([2 * value for value in sensors[0]], [])) == first
 
 
 def test_a_stale_reply_is_not_taken_for_the_next(served, sensors):
@@ -94,7 +95,7 @@ def test_a_second_host_and_another_version_are_refused(served):
 def test_a_sensor_frame_of_the_wrong_length_ends_both_sides(served, sensors):
     session, serving = served
     with pytest.raises(LinkLostError, match="does not hold"):
-        session.exchange(sensors[:-1])
+        session.exchange((sensors[0][:-1], []))
     assert isinstance(serving.exception(10), LinkLostError)
 
 
@@ -109,9 +110,9 @@ def test_a_bad_configuration_is_refused_by_key_and_a_dead_host_is_noticed(ends, 
 def test_planning_for_longer_than_the_timeout_does_not_lose_the_link(ends, sensors, monkeypatch):
     attend = server.FlightComputer.attend
 
-    def slow(self, tick, wait):
+    def slow(self, tick, orders, wait):
         wait(in_background(time.sleep, 3))
-        return attend(self, tick, wait)
+        return attend(self, tick, orders, wait)
 
     monkeypatch.setattr(server.FlightComputer, "attend", slow)
     serving, told = in_background(server.Server(ends[1]).serve), []

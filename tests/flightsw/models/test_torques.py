@@ -1,5 +1,7 @@
 import socket
+from datetime import UTC, datetime
 
+import erfa
 import numpy as np
 import pymsis
 import pytest
@@ -7,8 +9,9 @@ from hypothesis import given
 from numpy.testing import assert_allclose
 
 from flightsw.math.vectors import Vec3
+from flightsw.models.sunlight import is_sunlit, sun_i_au
 from flightsw.models.surroundings import surroundings_along
-from flightsw.models.torques import aerodynamic_force, aerodynamic_torque, airspeed_i_m_s
+from flightsw.models.torques import aerodynamic_force, airspeed_i_m_s, solar_force, surface_torque
 from groundsim.simulator import Simulator
 from tests.support import INERTIA, custom, vectors
 
@@ -37,7 +40,7 @@ def test_drag_is_the_sum_over_the_faces(craft, direction):
             torque += np.cross(normal * BOX / 2 - CENTRE, on_face)
     ours = aerodynamic_force(craft, velocity, 1e-12)
     assert_allclose(ours, force, atol=1e-19)
-    assert_allclose(aerodynamic_torque(craft, ours), torque, atol=1e-20)
+    assert_allclose(surface_torque(craft, ours), torque, atol=1e-20)
 
 
 def test_the_air_turns_with_the_earth(craft):
@@ -56,3 +59,21 @@ def test_msis_density_is_that_of_the_place_and_needs_no_network(monkeypatch):
     place = np.datetime64("2024-01-01"), -99.85, 0.13, 500
     expected = pymsis.calculate(*place, 200, 150, [[15] * 7], version=0)[0, 0]
     assert density[0] == pytest.approx(expected, rel=1e-3, abs=0)
+
+
+def test_sunlight_on_one_face_gives_the_textbook_force(craft):
+    force = solar_force(craft, Vec3(0.0, 0.0, 2.0))
+    assert_allclose(force, [0, 0, -4.54e-6 / 4 * 0.02 * (1 + 0.1 + 2 / 3 * 0.2)], rtol=1e-3)
+
+
+def test_the_sun_is_where_the_full_ephemeris_puts_it():
+    sun, _ = sun_i_au(datetime(2026, 8, 1, tzinfo=UTC), 0.0)
+    assert_allclose(sun, -erfa.epv00(*erfa.cal2jd(2026, 8, 1))[0]["p"], atol=1e-4)
+
+
+def test_the_eclipse_takes_its_share_of_an_orbit():
+    phases = np.linspace(0, 2 * np.pi, 3600)
+    lit = [
+        is_sunlit(Vec3(7e6 * np.cos(a), 7e6 * np.sin(a), 0.0), Vec3(1.0, 0.0, 0.0)) for a in phases
+    ]
+    assert 1 - np.mean(lit) == pytest.approx(np.arcsin(6378137 / 7e6) / np.pi, abs=1e-3)

@@ -1,0 +1,62 @@
+"""The orbit on board: propagated from the one that was uploaded, and drawn to each GNSS fix."""
+
+import math
+
+from flightsw.estimation.health import DOUBTED_AFTER, Health, judge
+from flightsw.link.payloads import Sensors
+from flightsw.math.kernel import formula
+from flightsw.math.records import Array, Record, shaped
+from flightsw.math.vectors import Vec3, norm, store, vec3
+from flightsw.models.orbit import LONGEST_COAST_STEP_S, coast_step
+from flightsw.models.parts import GNSS
+from flightsw.models.suite import Suite, variance_of
+from flightsw.notices import Notices
+
+_FORGETTING_PER_S = 0.02
+_DRIFT_M_S = 1.0
+"""How fast the propagated orbit may go wrong."""
+UPLOADED_ORBIT_AGE_S = 1e4
+
+
+class Navigator(Record):
+    position_i_m: Array = shaped(3)
+    velocity_i_m_s: Array = shaped(3)
+    since_fix_s: float
+    fixes_averaged: float
+
+
+@formula
+def propagate_orbit(navigator: Navigator, drag_i_m_s2: Vec3, j2: bool, span_s: float) -> None:
+    position, velocity = vec3(navigator.position_i_m), vec3(navigator.velocity_i_m_s)
+    steps = math.ceil(span_s / LONGEST_COAST_STEP_S)
+    for _ in range(steps):
+        kick = span_s / steps / 2.0 * drag_i_m_s2
+        position, velocity = coast_step(position, velocity + kick, span_s / steps, j2)
+        velocity = velocity + kick
+    store(navigator.position_i_m, position)
+    store(navigator.velocity_i_m_s, velocity)
+    navigator.since_fix_s += span_s
+
+
+@formula
+def take_fix(
+    navigator: Navigator, suite: Suite, health: Health, notices: Notices, sensors: Sensors
+) -> None:
+    """A running mean of the fixes. Old ones count for less, and for little after an outage."""
+    position, velocity = vec3(navigator.position_i_m), vec3(navigator.velocity_i_m_s)
+    off_m = vec3(sensors.reading[GNSS]) - position
+    off_m_s = vec3(sensors.reading[GNSS, 3:]) - velocity
+    speed_gate = 12.0 * math.sqrt(variance_of(suite, GNSS, 3)) + _DRIFT_M_S
+    gate_m = 12.0 * (math.sqrt(variance_of(suite, GNSS, 0)) + suite.bias[GNSS]) + 50.0
+    plausible = norm(off_m) < gate_m + speed_gate * navigator.since_fix_s
+    plausible = plausible and norm(off_m_s) < speed_gate * (1.0 + 2e-3 * navigator.since_fix_s)
+    # Many fixes in a row that disagree, and none a repeat: then it is we who are wrong.
+    if health.outliers_in_a_row[GNSS] >= 3 * DOUBTED_AFTER:
+        plausible, navigator.fixes_averaged = True, 0.0
+    judge(health, notices, GNSS, plausible)
+    if plausible:
+        navigator.fixes_averaged *= math.exp(-_FORGETTING_PER_S * navigator.since_fix_s)
+        navigator.fixes_averaged += 1.0
+        store(navigator.position_i_m, position + off_m / navigator.fixes_averaged)
+        store(navigator.velocity_i_m_s, velocity + off_m_s / navigator.fixes_averaged)
+        navigator.since_fix_s = 0.0
