@@ -1,9 +1,10 @@
 """The flight software as a whole: the step, and the plans and orders that are handled beside it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from flightsw.config import FlightConfig
@@ -13,13 +14,22 @@ from flightsw.guidance.course import PlanRequest
 from flightsw.guidance.reference import Reference
 from flightsw.link.orders import Order
 from flightsw.link.payloads import Command, Event, Mode, Sensors
+from flightsw.link.waiting import in_background
 from flightsw.math.kernel import bind
 from flightsw.math.records import Records, copy_of
-from flightsw.math.vectors import vec3
-from flightsw.planning import Plan, goal_reference
+from flightsw.math.vectors import Vec3, norm, vec3
+from flightsw.models.orbit import coast
+from flightsw.planning import Plan, goal_reference, is_outdated, make_plan
 from flightsw.schedule import Schedule, Waiter
 from flightsw.signs import is_able
 from flightsw.step import flight_step
+
+Planner = Callable[[PlanRequest], Future[Plan]]
+_ANCHOR_TOLERANCE_M = 20e3
+
+
+def plan_in_background(request: PlanRequest) -> Future[Plan]:
+    return in_background(make_plan, request)
 
 
 class FlightComputer:
@@ -29,15 +39,20 @@ class FlightComputer:
     After it, if it returned true, the driver takes the `notices`.
     """
 
-    def __init__(self, config: FlightConfig, sensors: Records[Sensors]) -> None:
+    def __init__(
+        self, config: FlightConfig, sensors: Records[Sensors], planner: Planner = plan_in_background
+    ) -> None:
         self.sensors, self.command, self.state = sensors, Command.zeros(), first_state(config)
         self.reference: Reference = goal_reference(config)
-        self.schedule = Schedule(config, self.request)
+        self.schedule = Schedule(
+            config, lambda *when: planner(self.request(*when)), self._is_outdated
+        )
         self.step = bind(
             flight_step, self.state, sensors, self.command, then=(self.reference.knots,)
         )
         self._config, self._state = config, self.state[0]
         self._has_plan = False
+        self._anchor = 0.0, vec3(config.orbit.position_m), vec3(config.orbit.velocity_m_s)
 
     def attend(
         self, tick: int, orders: Sequence[Any] = (), wait: Waiter = Future.result
@@ -46,7 +61,7 @@ class FlightComputer:
         events = self.notices()
         for order in orders:
             events += self._stamped(self._obey(order, tick))
-        for plan in self.schedule.attend(tick, wait):
+        if (plan := self.schedule.attend(tick, wait)) is not None:
             self._take_on(plan)
             events += self._stamped(plan_events(plan))
         return events
@@ -70,12 +85,36 @@ class FlightComputer:
             copy_of(known.filter.craft if self._config.adaptive else known.told),
             number,
             start_s,
-            float(known.time_s),
-            vec3(known.navigator.position_i_m),
-            vec3(known.navigator.velocity_i_m_s),
+            *self._orbit_to_plan_on(),
             vec3(known.wheel_momentum_b_nms),
             self.reference if self._has_plan else None,
         )
+
+    def _orbit_to_plan_on(self) -> tuple[float, Vec3, Vec3]:
+        """The published method plans on the nominal orbit, for as long as the craft is near it.
+
+        Its plans are then the same for every truth, and an analysis needs to make them only once.
+        """
+        known, config = self._state.known, self._config
+        position, velocity = (
+            vec3(known.navigator.position_i_m),
+            vec3(known.navigator.velocity_i_m_s),
+        )
+        now = float(known.time_s), position, velocity
+        if config.guidance.planner == "published" and not known.uses_filter:
+            then_s, old_position, old_velocity = self._anchor
+            nominal = coast(
+                old_position, old_velocity, np.array([then_s, now[0]]), config.environment.j2
+            )[:, -1]
+            if norm(vec3(nominal[0]) - position) < _ANCHOR_TOLERANCE_M:
+                now = now[0], vec3(nominal[0]), vec3(nominal[1])
+        self._anchor = now
+        return now
+
+    def _is_outdated(self, plan: Plan) -> bool:
+        known = self._state.known
+        tracking = self._state.modes.current == Mode.TRACK
+        return tracking and is_outdated(plan, copy_of(known.filter.craft), known.time_s)
 
     def _stamped(self, events: list[Event]) -> list[Event]:
         return [{"t_s": float(self._state.known.time_s), **event} for event in events]
@@ -85,6 +124,8 @@ class FlightComputer:
         self._fly(plan.reference)
         self._has_plan = True
         state.known.outlook = plan.outlook[0]
+        if plan.matrix_gain is not None:
+            state.matrix_gain = plan.matrix_gain[0]
         if plan.gains is not None:
             state.law.attitude_gain_nm = plan.gains.attitude_gain_nm
             state.law.rate_gain_nms = plan.gains.rate_gain_nms
@@ -106,7 +147,7 @@ class FlightComputer:
             guidance = self._config.guidance.model_copy(update=order.goal_keys)
             self._config = self._config.model_copy(update={"guidance": guidance})
             self._fly(goal_reference(self._config))
-            self._has_plan = False
+            self._has_plan = self._state.matrix_gain.ready = False
             self.schedule.plan_soon(tick)
             return events
         modes.forced = order.mode != "auto"

@@ -37,7 +37,9 @@ class Guidance(Table):
     """The frame in which it is to hold still."""
     target_quaternion: Quaternion = [1.0, 0.0, 0.0, 0.0]
     """The attitude to hold: it turns body vectors into that frame."""
-    planner: Literal["refined", "published", "none"] = "refined"
+    replan_early: bool = True
+    """With `control.adaptive`: plan again as soon as the estimates have moved."""
+    planner: Literal["peak", "refined", "published", "none"] = "peak"
     """For magnetorquers. "none" tracks the goal itself."""
 
 
@@ -59,6 +61,8 @@ class Control(Table):
 
     By default on, but for wheels with ideal measurements, which then need no filter.
     """
+    matrix_gain: bool | None = None
+    """Magnetorquers: track with the matrix gain. On by default, unless a gain is given."""
     unload_wheels: bool = True
     """With the magnetorquers, where both are fitted."""
 
@@ -129,6 +133,18 @@ class FlightConfig(Table):
         return self.closed_loop and (
             usual if self.control.adaptive is None else self.control.adaptive
         )
+
+    @property
+    def matrix_gain(self) -> bool:
+        control = self.control
+        usual = control.attitude_gain_nm is None and control.rate_gain_nms is None
+        wanted = usual if control.matrix_gain is None else control.matrix_gain
+        return wanted and self.closed_loop and self.actuator == "magnetorquers"
+
+    @property
+    def replans_early(self) -> bool:
+        sways = self.actuator == "magnetorquers" and self.guidance.planner != "none"
+        return sways and self.adaptive and self.guidance.replan_early
 
     @property
     def unloads(self) -> bool:

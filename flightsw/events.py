@@ -50,6 +50,8 @@ def plan_events(plan: Plan) -> list[Event]:
     events: list[Event] = [{"event": "plan", **common}]
     if plan.refusal is not None:
         events = [{"event": "plan_refused", **_warning(plan.refusal), **common}]
+    if "obstacle" in plan.details and plan.gains is not None:
+        events.append({"event": "cannot_hold", **_warning(plan.details["obstacle"])})
     if plan.gains is not None:
         events.append({"event": "gains", **plan.gains._asdict()})
         if (radius := plan.gains.floquet_radius) is not None and radius >= 1.0:

@@ -1,5 +1,6 @@
 """The flight state before the first tick, from the configuration."""
 
+import functools
 import math
 
 from flightsw.config import FlightConfig
@@ -13,7 +14,7 @@ from flightsw.estimation.orbit import UPLOADED_ORBIT_AGE_S
 from flightsw.guidance.course import foresee
 from flightsw.link.payloads import Mode
 from flightsw.math.quaternions import IDENTITY
-from flightsw.math.records import Records
+from flightsw.math.records import Records, copy_of
 from flightsw.math.vectors import vec3
 from flightsw.models.craft import describe_craft
 from flightsw.models.suite import describe_suite
@@ -22,6 +23,13 @@ from flightsw.step import FlightState
 
 
 def first_state(config: FlightConfig) -> Records[FlightState]:
+    return copy_of(_first_state(config.model_dump_json())[0])
+
+
+@functools.lru_cache(maxsize=1)
+def _first_state(config_json: str) -> Records[FlightState]:
+    """Kept, as an analysis starts from the same one thousands of times."""
+    config = FlightConfig.model_validate_json(config_json)
     states = FlightState.zeros()
     state, mean_motion = states[0], math.tau / config.period_s
     _prepare_estimator(state.known, config, mean_motion)

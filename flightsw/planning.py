@@ -7,21 +7,28 @@ import numpy as np
 
 from flightsw.config import FlightConfig
 from flightsw.control.gains import Gains, choose_gains
+from flightsw.control.riccati import MatrixGain, matrix_gain
 from flightsw.guidance.checks import PlanError, check_reference
-from flightsw.guidance.course import PlanRequest, forecast, foresee
-from flightsw.guidance.magnetic import Planned, plan_published, plan_refined
+from flightsw.guidance.course import SAMPLES_PER_ORBIT, PlanRequest, Waypoint, forecast, foresee
+from flightsw.guidance.magnetic import Planned, plan_peak, plan_published, plan_refined
+from flightsw.guidance.offsets import torque_along_field_nm
 from flightsw.guidance.reference import Reference, holding
 from flightsw.math.quaternions import quat
-from flightsw.math.records import Records
+from flightsw.math.records import Records, columns
+from flightsw.models.craft import Craft
 from flightsw.models.outlook import Outlook
 
-_MAGNETIC_PLANNERS = {"refined": plan_refined, "published": plan_published}
+_MAGNETIC_PLANNERS = {"peak": plan_peak, "refined": plan_refined, "published": plan_published}
+_OUTDATED = 0.02
 
 
 class Plan(NamedTuple):
     request: PlanRequest
     reference: Reference
     outlook: Records[Outlook]
+    course: Records[Waypoint] | None
+    """For magnetorquers."""
+    matrix_gain: Records[MatrixGain] | None
     gains: Gains | None
     """With the first plan for a goal only."""
     refusal: str | None
@@ -38,33 +45,46 @@ def make_plan(request: PlanRequest) -> Plan:
     config = request.config
     orbit = request.known_at_s, request.position_i_m, request.velocity_i_m_s
     outlook = foresee(config, request.start_s, *orbit)
-    refusal = None
+    magnetic = config.actuator == "magnetorquers" and config.closed_loop
+    course, refusal = forecast(request) if magnetic else None, None
+    details: dict[str, Any] = {}
     try:
         with np.errstate(all="ignore"):  # the check finds what is not finite
-            reference, details = _plan_reference(request)
+            reference, details = _plan_reference(request, course)
         check_reference(request, reference)
     except (PlanError, np.linalg.LinAlgError) as error:
-        reference, details, refusal = (
-            request.previous or goal_reference(request.config),
-            {},
-            str(error),
-        )
+        reference, refusal = request.previous or goal_reference(config), str(error)
     gains = (
         choose_gains(request, reference)
         if request.previous is None and config.closed_loop
         else None
     )
+    table = (
+        matrix_gain(request, course, reference)
+        if course is not None and config.matrix_gain
+        else None
+    )
     details["cpu_s"] = time.thread_time() - started_s
-    return Plan(request, reference, outlook, gains, refusal, details)
+    return Plan(request, reference, outlook, course, table, gains, refusal, details)
 
 
-def _plan_reference(request: PlanRequest) -> Planned:
+def _plan_reference(request: PlanRequest, course: Records[Waypoint] | None) -> Planned:
     name = request.config.guidance.planner
-    if (
-        request.config.actuator != "magnetorquers"
-        or not request.config.closed_loop
-        or name == "none"
-    ):
+    if course is None or name == "none":
         return Planned(goal_reference(request.config), {"planner": "none"})
-    reference, details = _MAGNETIC_PLANNERS[name](request, forecast(request))
+    reference, details = _MAGNETIC_PLANNERS[name](request, course)
     return Planned(reference, {"planner": name, **details})
+
+
+def is_outdated(plan: Plan, craft: Records[Craft], time_s: float) -> bool:
+    """Whether new estimates change the torque along the field that the coming half orbit needs."""
+    if plan.course is None:
+        return False
+    first = np.searchsorted(columns(plan.course).time_s, time_s)
+    ahead = columns(plan.course)[first : first + SAMPLES_PER_ORBIT // 2]
+    unswayed = np.zeros((1, 3, len(ahead), 3))
+    then, now = (
+        torque_along_field_nm(plan.request._replace(craft=each), ahead, unswayed)
+        for each in (plan.request.craft, craft)
+    )
+    return bool(np.abs(now - then).max(initial=0.0) > _OUTDATED * plan.request.natural_torque_nm)

@@ -5,46 +5,61 @@ from collections.abc import Callable
 from concurrent.futures import Future
 
 from flightsw.config import FlightConfig
-from flightsw.guidance.course import PlanRequest
-from flightsw.link.waiting import in_background
-from flightsw.planning import Plan, make_plan
+from flightsw.planning import Plan
 
 Waiter = Callable[[Future[Plan]], Plan]
 _LEAD_ORBITS = 1 / 8
 _SHORT_LEAD_ORBITS = 1 / 96
+_REVIEW_ORBITS = 1 / 24
 
 
 class Schedule:
-    def __init__(
-        self, config: FlightConfig, request_for: Callable[[int, float], PlanRequest]
-    ) -> None:
-        """`request_for` takes a plan's number and the time at which it is to start."""
-        self._ticks_per_orbit, self._step_s = config.period_s / config.step_s, config.step_s
-        self._request_for = request_for
-        self._number = self._start_tick = 0
-        self._pending: Future[Plan] | None = None
-        self.due_tick: float = 0
+    """A plan starts with each orbit. In between, reviews may ask for one early."""
 
-    def attend(self, tick: int, wait: Waiter) -> list[Plan]:
-        """The plans that take effect at this tick."""
-        plans: list[Plan] = []
-        while tick >= self.due_tick and not plans:
-            if self._pending is None:
-                request = self._request_for(self._number, self._start_tick * self._step_s)
-                self._pending, self.due_tick = in_background(make_plan, request), self._start_tick
-            else:
-                plans.append(wait(self._pending))
-                self._number += 1
-                orbits = math.floor((tick + 0.5) / self._ticks_per_orbit) + 1
-                self._aim_at(tick, math.ceil(orbits * self._ticks_per_orbit), _LEAD_ORBITS)
-        return plans
+    def __init__(
+        self,
+        config: FlightConfig,
+        start_plan: Callable[[int, float], Future[Plan]],
+        is_outdated: Callable[[Plan], bool],
+    ) -> None:
+        """`start_plan` takes a plan's number and the time at which it is to take effect."""
+        self._ticks_per_orbit, self._step_s = config.period_s / config.step_s, config.step_s
+        self._start_plan, self._is_outdated = start_plan, is_outdated
+        self._reviews = config.replans_early
+        self._number = self._ask_tick = self._start_tick = self.due_tick = 0
+        self._pending: Future[Plan] | None = None
+        self._current: Plan | None = None
+
+    def attend(self, tick: int, wait: Waiter) -> Plan | None:
+        """The plan that takes effect at this tick, if one does."""
+        if tick < self.due_tick:
+            return None
+        if self._pending is None and tick < self._ask_tick:
+            if not (self._current and self._is_outdated(self._current)):
+                self._rest(tick)
+                return None
+            self.plan_soon(tick)
+        if self._pending is None:
+            self._pending = self._start_plan(self._number, self._start_tick * self._step_s)
+            self.due_tick = self._start_tick
+        if tick < self._start_tick:
+            return None
+        self._current, self._pending = wait(self._pending), None
+        self._number += 1
+        orbits = math.floor((tick + 0.5) / self._ticks_per_orbit) + 1
+        self._start_tick = max(tick + 1, self._ticks(orbits))
+        self._ask_tick = max(tick + 1, self._start_tick - self._ticks(_LEAD_ORBITS))
+        self._rest(tick)
+        return self._current
 
     def plan_soon(self, tick: int) -> None:
         """In place of any plan that is under way."""
-        lead = math.ceil(_SHORT_LEAD_ORBITS * self._ticks_per_orbit) if self._number else 0
-        self._pending, self._start_tick, self.due_tick = None, tick + lead, tick
+        self._pending, self._ask_tick, self.due_tick = None, tick, tick
+        self._start_tick = tick + (self._ticks(_SHORT_LEAD_ORBITS) if self._number else 0)
 
-    def _aim_at(self, tick: int, start_tick: int, lead_orbits: float) -> None:
-        self._pending, self._start_tick = None, max(start_tick, tick + 1)
-        lead = math.ceil(lead_orbits * self._ticks_per_orbit)
-        self.due_tick = max(tick + 1, self._start_tick - lead)
+    def _rest(self, tick: int) -> None:
+        review_tick = tick + self._ticks(_REVIEW_ORBITS)
+        self.due_tick = min(self._ask_tick, review_tick) if self._reviews else self._ask_tick
+
+    def _ticks(self, orbits: float) -> int:
+        return math.ceil(orbits * self._ticks_per_orbit)

@@ -10,6 +10,7 @@ from flightsw.control.coils import working_coils
 from flightsw.estimation.estimator import Estimator
 from flightsw.estimation.health import is_working
 from flightsw.math.kernel import formula
+from flightsw.math.quaternions import vector_part
 from flightsw.math.records import Record
 from flightsw.math.vectors import largest, mat3, norm, vec3
 from flightsw.models import parts
@@ -29,9 +30,9 @@ class Thresholds(Record):
     calm_rad_s: float
     wheel_capacity_nms: float
     """What the wheels can hold in any direction."""
-    on_target_cosine: float
-    """Of half the error."""
-    off_target_cosine: float
+    on_target_chord: float
+    """Twice the sine of half the error."""
+    off_target_chord: float
     on_target_rad_s: float
 
 
@@ -40,8 +41,8 @@ def prepare_thresholds(limits: Thresholds, config: FlightConfig, craft: Craft) -
     limits.tumbling_rad_s = math.radians(config.modes.tumbling_deg_s)
     limits.calm_rad_s = math.radians(config.modes.calm_deg_s)
     on_deg, off_deg = config.target_thresholds_deg
-    limits.on_target_cosine = math.cos(math.radians(on_deg) / 2)
-    limits.off_target_cosine = math.cos(math.radians(off_deg) / 2)
+    limits.on_target_chord = 2 * math.sin(math.radians(on_deg) / 2)
+    limits.off_target_chord = 2 * math.sin(math.radians(off_deg) / 2)
     limits.on_target_rad_s = limits.calm_rad_s / (1 if limits.uses_wheels else 8)
     if count := craft.wheel_count:
         weakest = np.linalg.svd(craft.wheel_axis_b[:count], compute_uv=False)[-1]
@@ -49,7 +50,8 @@ def prepare_thresholds(limits: Thresholds, config: FlightConfig, craft: Craft) -
 
 
 @formula
-def read_signs(limits: Thresholds, known: Estimator, standing: Tracking) -> int:
+def read_signs(limits: Thresholds, known: Estimator, standing: Tracking, to_come_rad: float) -> int:
+    """`to_come_rad` is the error that the matrix gain foresees. It too must be small to track."""
     sigma = largest(vec3(known.sigma_b_rad))
     signs = ABLE if is_able(limits, known) else DISABLED
     if not known.attitude_known or sigma > _LOST_SIGMA_RAD:
@@ -60,12 +62,10 @@ def read_signs(limits: Thresholds, known: Estimator, standing: Tracking) -> int:
     if known.rate_known:
         signs |= _rate_signs(limits, known)
     if known.attitude_known:
-        closeness, slow = (
-            abs(standing.error.w),
-            norm(standing.rate_error_b_rad_s) < limits.on_target_rad_s,
-        )
-        signs |= ON_TARGET if closeness > limits.on_target_cosine and slow else 0
-        signs |= OFF_TARGET if closeness < limits.off_target_cosine else 0
+        error_rad = max(2.0 * norm(vector_part(standing.error)), to_come_rad)
+        slow = norm(standing.rate_error_b_rad_s) < limits.on_target_rad_s
+        signs |= ON_TARGET if error_rad < limits.on_target_chord and slow else 0
+        signs |= OFF_TARGET if error_rad > limits.off_target_chord else 0
     return signs
 
 

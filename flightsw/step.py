@@ -6,6 +6,7 @@ from flightsw.control.allocation import WheelAllocator, allocate_to_wheels
 from flightsw.control.coils import CoilDriver, dipole_for, drive_coils
 from flightsw.control.lyapunov import Law, lyapunov_torque
 from flightsw.control.momentum import MomentumGains, upkeep_torques
+from flightsw.control.riccati import MatrixGain, covers, error_to_come_rad, matrix_torque
 from flightsw.estimation.estimator import Estimator, observe, situation_of
 from flightsw.guidance.reference import Knot, base_frame, evaluate
 from flightsw.link.payloads import Command, Mode, Sensors
@@ -38,6 +39,7 @@ class FlightState(Record):
     modes: Modes
     thresholds: Thresholds
     law: Law
+    matrix_gain: MatrixGain
     momentum: MomentumGains
     allocator: WheelAllocator
     coils: CoilDriver
@@ -79,10 +81,19 @@ def _act(state: FlightState, command: Command, knots: Records[Knot]) -> None:
         standing = tracking(
             craft, situation, reference, q_ib, rate, vec3(known.wheel_momentum_b_nms)
         )
-        signs = read_signs(state.thresholds, known, standing)
+        table, time_s = state.matrix_gain, known.time_s
+        to_come_rad = error_to_come_rad(table, standing, time_s) if covers(table, time_s) else 0.0
+        signs = read_signs(state.thresholds, known, standing, to_come_rad)
         next_mode(state.modes, state.notices, signs, state.step_s)
-        if known.attitude_known and state.modes.current in (Mode.ACQUIRE.value, Mode.TRACK.value):
-            _point(state, lyapunov_torque(state.law, standing), command)
+        mode = state.modes.current
+        if known.attitude_known and mode in (Mode.ACQUIRE.value, Mode.TRACK.value):
+            by_matrix = mode == Mode.TRACK.value and covers(table, time_s)
+            torque = (
+                matrix_torque(table, standing, time_s)
+                if by_matrix
+                else lyapunov_torque(state.law, standing)
+            )
+            _point(state, torque, command)
         else:
             _damp(state, signs & CALM != 0, command)
     _make_safe(state, command)

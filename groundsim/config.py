@@ -11,7 +11,7 @@ from flightsw.math.angles import motion_of
 from flightsw.math.quaternions import rotate
 from flightsw.math.randomness import generator
 from flightsw.math.records import Array
-from flightsw.math.vectors import ZERO, Vec3, vec3
+from flightsw.math.vectors import AXES, ZERO, Vec3
 from flightsw.models.sensor_settings import SensorSettings
 from flightsw.models.settings import Environment, Magnetorquers, Spacecraft, Wheels
 from flightsw.models.tables import NotNegative, Quaternion, Table, Triple, numbers
@@ -40,7 +40,7 @@ class Truth(Table):
         """The inertia becomes Q^T J Q, Q being a stretch times a 2-3-1 direction-cosine matrix."""
         pitch, yaw, roll = np.radians(self.inertia_rotation_deg)
         turn = motion_of(Vec3(roll, pitch, yaw), ZERO, ZERO).attitude
-        cosines = np.array([rotate(turn, vec3(axis)) for axis in np.eye(3)])
+        cosines = np.array([rotate(turn, axis) for axis in AXES])
         distortion = np.sqrt(1.0 + np.array(self.inertia_error))[:, None] * cosines
         return told.model_copy(
             update={
@@ -75,11 +75,11 @@ class Initial(Table):
     tumble_deg_s: Annotated[float, Field(ge=0, le=900)] = 0.0
     """Added to the rate, about an axis drawn from the seed."""
 
-    def drawn(self, seed: int) -> tuple[Array, Array]:
+    def drawn(self, seed: int, case: int) -> tuple[Array, Array]:
         """The quaternion and the rate."""
         quaternion, rate_deg_s = np.array(self.quaternion), np.array(self.rate_deg_s)
         if self.random_attitude or self.tumble_deg_s:
-            draws = np.split(generator(seed, "initial").standard_normal(7), [4])
+            draws = np.split(generator(seed, "initial", case).standard_normal(7), [4])
             attitude, axis = (draw / np.linalg.norm(draw) for draw in draws)
             quaternion = attitude if self.random_attitude else quaternion
             rate_deg_s += self.tumble_deg_s * axis
@@ -91,6 +91,7 @@ class SimulatorConfig:
     epoch: datetime
     step_s: float
     seed: int
+    case: int
     position_i_m: Vec3
     velocity_i_m_s: Vec3
     spacecraft: Spacecraft

@@ -70,7 +70,8 @@ def substeps_needed(craft: Craft, body: Body, slope: Body, drive: Drive, step_s:
     speeding_up = norm(slope.rate_b_rad_s)
     swing = math.sqrt(speeding_up)  # as of a pendulum that this torque would drive
     fastest = norm(body.rate_b_rad_s) + step_s * speeding_up + nutation + swing
-    return step_s * math.hypot(fastest / _LARGEST_TURN_RAD, 1.0 / _LONGEST_SUBSTEP_S)
+    by_motion, by_time = step_s * fastest / _LARGEST_TURN_RAD, step_s / _LONGEST_SUBSTEP_S
+    return by_time if by_time > by_motion else by_motion
 
 
 @formula

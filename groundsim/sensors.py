@@ -36,10 +36,10 @@ class Instruments(Record):
     error: Array = shaped(parts.LONGEST_READING)
 
 
-def draw_biases(instruments: Instruments, seed: int) -> None:
+def draw_biases(instruments: Instruments, seed: int, case: int) -> None:
     if not instruments.suite.ideal:
-        seed_streams(instruments.streams, seed, "sensor noise")
-        draws = generator(seed, "sensor biases").standard_normal((SENSOR_COUNT, 3))
+        seed_streams(instruments.streams, seed, "sensor noise", case)
+        draws = generator(seed, "sensor biases", case).standard_normal((SENSOR_COUNT, 3))
         instruments.bias = instruments.suite.bias[:, None] * draws
 
 

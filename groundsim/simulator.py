@@ -17,7 +17,7 @@ from flightsw.models import parts
 from flightsw.models.constants import EARTH_RADIUS_M
 from flightsw.models.craft import describe_craft
 from flightsw.models.orbit import coast, orbital_frame
-from flightsw.models.outlook import tabulate
+from flightsw.models.outlook import MOST_NODES, tabulate
 from flightsw.models.suite import describe_suite
 from groundsim.config import SimulatorConfig
 from groundsim.dynamics import Body
@@ -28,9 +28,9 @@ from groundsim.timeline import tick_at
 
 _REENTRY_ALTITUDE_M = 80e3
 _ROWS_HELD = 4096
-_NODE_SPACING_S = 10.0
-_PIECE_S = 600.0
-"""The path is foreseen without drag. Over this time that costs 0.2 nT even at 200 km."""
+_SHORTEST_PIECE_S = 600.0
+_PATH_TOLERANCE_M = 30.0
+"""A piece's path is foreseen without drag. This far off it, the field differs by 0.4 nT."""
 
 
 class SimulationError(Exception):
@@ -103,10 +103,26 @@ class Simulator:
         time_s, position = self.tick * config.step_s, vec3(plant.position_i_m)
         if not norm(position) > EARTH_RADIUS_M + _REENTRY_ALTITUDE_M:
             raise SimulationError(f"the craft had re-entered by t = {time_s:g} s")
-        times_s = time_s + _NODE_SPACING_S * np.arange(round(_PIECE_S / _NODE_SPACING_S) + 1)
+        spacing_s = 10.0 if config.step_s < 4.0 else 20.0
+        intervals = min(MOST_NODES - 1, int(self._piece_s() / spacing_s))
+        times_s = time_s + spacing_s * np.arange(intervals + 1)
         positions, _ = coast(position, vec3(plant.velocity_i_m_s), times_s, config.environment.j2)
         tabulate(plant.outlook, config.environment, config.epoch, times_s, positions)
-        self._tabulated_until = self.tick + math.floor(_PIECE_S / config.step_s)
+        self._tabulated_until = self.tick + math.floor(intervals * spacing_s / config.step_s)
+
+    def _piece_s(self) -> float:
+        """Short where the density depends on the path, which drag then changes."""
+        environment, craft = self._config.environment, self._plant.craft
+        if environment.atmosphere not in ("constant", "none"):
+            return _SHORTEST_PIECE_S
+        density = (
+            environment.density_kg_m3
+            * craft.density_factor
+            * (environment.atmosphere == "constant")
+        )
+        pressure_pa = density * norm(vec3(self._plant.velocity_i_m_s)) ** 2 + 5e-6  # and sunlight
+        drag_m_s2 = 2.0 * pressure_pa * craft.face_area_m2.max() / craft.mass_kg
+        return max(_SHORTEST_PIECE_S, math.sqrt(_PATH_TOLERANCE_M / drag_m_s2))
 
 
 def _set_up(plant: Plant, config: SimulatorConfig) -> None:
@@ -124,15 +140,15 @@ def _set_up(plant: Plant, config: SimulatorConfig) -> None:
     craft.wheel_friction_nm[:] *= truth.wheel_friction_factor
     craft.wheel_viscous_friction_nms[:] *= truth.wheel_friction_factor
     describe_suite(plant.instruments.suite, config.sensors, craft, config.step_s)
-    draw_biases(plant.instruments, config.seed)
+    draw_biases(plant.instruments, config.seed, config.case)
     plant.step_s = config.step_s
     plant.random_torque_fraction = environment.random_torque_fraction
     plant.random_torque_nm = environment.random_torque_nm
-    seed_streams(plant.torque_noise, config.seed, "random torque")
+    seed_streams(plant.torque_noise, config.seed, "random torque", config.case)
 
     orbit = config.position_i_m, config.velocity_i_m_s
     frame = orbital_frame(*orbit, environment.j2) if initial.frame == "orbital" else AT_REST
-    quaternion, rate_deg_s = initial.drawn(config.seed)
+    quaternion, rate_deg_s = initial.drawn(config.seed, config.case)
     q_ib, rate, _ = compose(frame, Motion(quat(quaternion), vec3(np.radians(rate_deg_s)), ZERO))
     store_body(plant, Body(q_ib, rate, *orbit))
     if config.wheels:

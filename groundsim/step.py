@@ -117,11 +117,11 @@ def _advance(plant: Plant, command: Command, row: Row) -> bool:
         return False
 
     # The step is flown in slices, each with its own constant torques.
-    body, from_s = start, 0.0
+    body, from_s, lag_s = start, 0.0, craft.wheel_lag_s if lag_b_nm != ZERO else 0.0
     spin = wheel_momentum_b_nms(craft, hardware.wheel_speed_rad_s)
     spin = spin + mat3(craft.inertia_kg_m2) @ rate - mat3(craft.free_inertia_kg_m2) @ rate
     while from_s < step_s:
-        to_s = _end_of_slice(from_s, hardware.coil_on_s, craft.wheel_lag_s, step_s)
+        to_s = _end_of_slice(from_s, hardware.coil_on_s, lag_s, step_s)
         lagging = lag_remaining(craft, from_s, to_s) - lag_remaining(craft, 0.0, step_s)
         coils = dipole if from_s < hardware.coil_on_s else ZERO
         drive = Drive(time_s + from_s, coils, random_torque, spin, on_wheels + lagging * lag_b_nm)

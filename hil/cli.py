@@ -19,7 +19,7 @@ from flightsw.cli import (
 )
 from flightsw.link.errors import LinkSetupError
 from hil.console import printable
-from hil.errors import InputError
+from hil.errors import BrokeOffError, InputError
 
 _STATUSES = (
     "Exit status: 0 done and requirements met; 1 a requirement not met; 2 bad input; "
@@ -46,6 +46,8 @@ def execute(arguments: argparse.Namespace) -> int:
         return int(getattr(importlib.import_module(f"hil.commands.{module}"), function)(arguments))
     except (InputError, LinkSetupError) as error:
         return _fail(arguments, str(error), BAD_INPUT)
+    except BrokeOffError as error:
+        return _fail(arguments, str(error), BROKE_OFF)
     except BrokenPipeError:
         return BROKE_OFF
     except OSError as error:
@@ -89,8 +91,30 @@ def hil_parser() -> argparse.ArgumentParser:
     check.add_argument("--link", choices=_LINKS, default="fused", help="default: fused")
     check.add_argument("--out", type=Path, metavar="DIR", help="keep the run folders in here")
 
-    report = command("report", "report:report", "write a run's report again")
-    report.add_argument("run", type=Path, metavar="RUN", help="a run folder")
+    analyze = command("analyze", "analyze:analyze", "fly a scenario many times, under dispersions")
+    analyze.add_argument("kind", choices=("corners", "montecarlo", "worst"))
+    _add_scenario(analyze)
+    _add_out(analyze)
+    analyze.add_argument(
+        "--runs", type=int, metavar="N", help="of montecarlo, or of the swarm of worst"
+    )
+    analyze.add_argument("--workers", type=int, metavar="N", help="default: one per core")
+    analyze.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    for name, default, meaning in (
+        ("accuracy", 0.05, "of the distribution, which sets the number of runs"),
+        ("confidence", 0.95, "in that accuracy, and in the bounds"),
+        ("probability", 0.95, "at which the error is read"),
+    ):
+        analyze.add_argument(
+            f"--{name}",
+            type=float,
+            default=default,
+            metavar="P",
+            help=f"{meaning}; default {default}",
+        )
+
+    report = command("report", "report:report", "write a report again")
+    report.add_argument("run", type=Path, metavar="RUN", help="the folder of a run or an analysis")
 
     export = command("export", "export:export", "write a run's telemetry in another format")
     export.add_argument("run", type=Path, metavar="RUN", help="a run folder")

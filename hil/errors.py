@@ -1,4 +1,4 @@
-"""What the user can mend."""
+"""The failures that commands report in words."""
 
 import difflib
 from collections.abc import Iterable
@@ -6,6 +6,10 @@ from collections.abc import Iterable
 
 class InputError(Exception):
     """Bad input. The message names the file, the key and the cause."""
+
+
+class BrokeOffError(Exception):
+    """Work that had begun could not go on."""
 
 
 def nearest(word: str, known: Iterable[str]) -> str:

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
-from flightsw.computer import FlightComputer
+from flightsw.computer import FlightComputer, Planner, plan_in_background
 from flightsw.config import FlightConfig
 from flightsw.guidance.reference import Knot
 from flightsw.link.payloads import Command, Event, Sensors
 from flightsw.link.waiting import wait_for
-from flightsw.math.kernel import bind, kernel
+from flightsw.math.kernel import bind, kernel, pointer_to
 from flightsw.math.records import Records
 from flightsw.step import FlightState, flight_step
 from groundsim.simulator import Simulator
@@ -22,14 +22,15 @@ class Fused:
         config: FlightConfig,
         on_event: Callable[[Event], None],
         on_wait: Callable[[str], None] = lambda activity: None,
+        planner: Planner = plan_in_background,
     ) -> None:
         self.simulator = simulator
-        self.computer = computer = FlightComputer(config, simulator.sensors)
+        self.computer = computer = FlightComputer(config, simulator.sensors, planner)
         self._on_event, self._on_wait = on_event, on_wait
         self._loop = bind(
             _loop,
-            flight_step,
-            plant_step,
+            pointer_to(flight_step),
+            pointer_to(plant_step),
             simulator.plant,
             simulator.rows,
             computer.state,

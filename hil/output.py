@@ -27,7 +27,7 @@ def exit_status(summary: dict[str, Any]) -> int:
 def verdict_of(summary: dict[str, Any]) -> str:
     if summary["status"] != "complete":
         return str(summary["status"]).replace("_", " ").upper()
-    if not summary["requirements"]:
+    if summary["passed"] and not summary["requirements"]:
         return "DONE (no requirements)"
     return "PASSED" if summary["passed"] else "FAILED"
 
@@ -51,7 +51,11 @@ def summary_lines(summary: dict[str, Any]) -> list[str]:
             settled = pointing[f"settled_{key}"]
             tail = "" if settled is None else f", {figure(settled)} once settled"
             lines.append(f"  {label:<11} {figure(pointing[key])} deg at most{tail}")
-    for requirement in summary["requirements"]:
-        verdict = "met" if requirement["passed"] else "NOT MET"
-        lines.append(f"  {verdict:<11} {requirement_text(requirement)}")
-    return [*lines, f"  report      {summary['report']}"]
+    return [*lines, *requirement_lines(summary), f"  report      {summary['report']}"]
+
+
+def requirement_lines(summary: dict[str, Any]) -> list[str]:
+    return [
+        f"  {'met' if each['passed'] else 'NOT MET':<11} {requirement_text(each)}"
+        for each in summary["requirements"]
+    ]

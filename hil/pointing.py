@@ -1,14 +1,15 @@
 """Pointing errors, from the true state."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from flightsw.guidance.reference import base_frame
 from flightsw.link.payloads import Event
 from flightsw.math.angles import angles_of
-from flightsw.math.kernel import bind, kernel
-from flightsw.math.quaternions import conjugate, quat, rotation_angle, rotation_vector
+from flightsw.math.kernel import bind, formula, kernel
+from flightsw.math.quaternions import Quat, conjugate, quat, rotation_angle, rotation_vector
 from flightsw.math.records import Array, Record, Records, columns, shaped
 from flightsw.math.vectors import store, vec3
 from groundsim.telemetry import Row
@@ -47,6 +48,15 @@ class Goals:
                     (time_s, order.goal == "orbital", order.goal_keys["target_quaternion"])
                 )
 
+    def stretches(self, rows: Records[Row]) -> Iterator[tuple[bool, Array, slice]]:
+        """Each goal that holds for some of the rows, and for which."""
+        starts = np.searchsorted(columns(rows).time_s, [time_s for time_s, _, _ in self.changes])
+        for (_, orbital, target), start, stop in zip(
+            self.changes, starts, [*starts[1:], len(rows)], strict=True
+        ):
+            if start < stop:
+                yield orbital, np.array(target), slice(start, stop)
+
 
 class PointingMeter:
     def __init__(self, goals: Goals) -> None:
@@ -54,29 +64,25 @@ class PointingMeter:
         self._measure = bind(_measure, then=(True, np.zeros(4), Row.zeros(), Pointing.zeros()))
 
     def __call__(self, rows: Records[Row]) -> Records[Pointing]:
-        pointing, changes = Pointing.zeros(len(rows)), self._goals.changes
-        starts = np.searchsorted(columns(rows).time_s, [time_s for time_s, _, _ in changes])
-        for (_, orbital, target), start, stop in zip(
-            changes, starts, [*starts[1:], len(rows)], strict=True
-        ):
-            if start < stop:
-                self._measure(
-                    orbital,
-                    np.array(target),
-                    columns(rows)[start:stop],
-                    columns(pointing)[start:stop],
-                )
+        pointing = Pointing.zeros(len(rows))
+        for orbital, target, part in self._goals.stretches(rows):
+            self._measure(orbital, target, columns(rows)[part], columns(pointing)[part])
         return pointing
+
+
+@formula
+def from_goal(row: Row, orbital: bool, target: Array, q_ib: Array) -> Quat:
+    # J2 changes the frame's rate only, not its attitude.
+    frame = base_frame(orbital, vec3(row.position_i_m), vec3(row.velocity_i_m_s), False)
+    return conjugate(frame.attitude * quat(target)) * quat(q_ib)
 
 
 @kernel
 def _measure(orbital: bool, target: Array, rows: Records[Row], result: Records[Pointing]) -> None:
     for index in range(len(rows)):
         row, pointing = rows[index], result[index]
-        # J2 changes the frame's rate only, not its attitude.
-        frame = base_frame(orbital, vec3(row.position_i_m), vec3(row.velocity_i_m_s), False)
-        from_inertial = conjugate(frame.attitude * quat(target))
-        body, reference = from_inertial * quat(row.q_ib), from_inertial * quat(row.reference_q_ib)
+        body = from_goal(row, orbital, target, row.q_ib)
+        reference = from_goal(row, orbital, target, row.reference_q_ib)
         pointing.error_deg = _DEGREES * rotation_angle(body)
         pointing.tracking_error_deg = _DEGREES * rotation_angle(conjugate(reference) * body)
         store(pointing.angles_deg, _DEGREES * angles_of(body))

@@ -27,15 +27,7 @@ def summarize(folder: RunFolder) -> Summary:
         "commands_refused": counts["command_refused"],
     }
     figures = {name: value for group in groups.values() for name, value in group.items()} | refusals
-    requirements = [
-        {
-            "name": name,
-            "limit": limit,
-            "value": figures[name],
-            "passed": figures[name] is not None and figures[name] <= limit,
-        }
-        for name, limit in scenario.file.requirements.model_dump(exclude_none=True).items()
-    ]
+    requirements = verdicts(scenario.file.requirements.model_dump(exclude_none=True), figures)
     gains = _last(events, "gains")
     summary = {
         "format": RUN_FORMAT,
@@ -65,6 +57,19 @@ def summarize(folder: RunFolder) -> Summary:
         "report": str(folder.path / REPORT),
     }
     return dict(jsonable(summary))
+
+
+def verdicts(limits: dict[str, float], figures: dict[str, Any]) -> list[dict[str, Any]]:
+    """A figure that was not measured meets no limit."""
+    return [
+        {
+            "name": name,
+            "limit": limit,
+            "value": figures[name],
+            "passed": figures[name] is not None and figures[name] <= limit,
+        }
+        for name, limit in limits.items()
+    ]
 
 
 def _last(events: list[Event], name: str) -> Event | None:

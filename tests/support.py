@@ -48,7 +48,7 @@ def custom(**tables):
         "orbit": {"altitude_km": 550, "inclination_deg": 97.7, "raan_deg": 30},
         "spacecraft": {"inertia_kg_m2": INERTIA},
     }
-    return resolve(document | tables, Path())
+    return resolve(document | tables)
 
 
 def shipped(name, *overrides):

@@ -1,6 +1,5 @@
 import re
 import tomllib
-from pathlib import Path
 
 import pytest
 
@@ -18,7 +17,7 @@ def test_the_list_of_keys_is_up_to_date():
 
 def test_the_smallest_scenario_is_whole():
     (example, *_) = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/scenario.md").read_text(), re.S)
-    assert resolve(tomllib.loads(example), Path()).flight.closed_loop
+    assert resolve(tomllib.loads(example)).flight.closed_loop
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

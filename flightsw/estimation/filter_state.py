@@ -15,13 +15,14 @@ from flightsw.estimation.kalman import MOST_STATES, Kalman
 from flightsw.math.kernel import formula
 from flightsw.math.quaternions import from_rotation_vector, normalized, quat
 from flightsw.math.records import Array, Record, shaped
+from flightsw.math.rows import LANES
 from flightsw.math.vectors import Mat3, Vec3, inverse, mat3, store, vec3
 from flightsw.models import parts
 from flightsw.models.craft import Craft
 from flightsw.models.suite import Suite
 
 ATTITUDE, MOMENTUM, INERTIA, DIPOLE, CENTER_OF_MASS, DENSITY = 0, 3, 6, 12, 15, 18
-_FIRST_OPTIONAL = 19
+_FIRST_OPTIONAL = 21
 INERTIA_ENTRIES = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
 ABSENT = -1
 
@@ -85,7 +86,7 @@ def prepare_filter(
     sigma[count + 3 : count + 6] = craft.wheel_friction_nm.max()
     count += 6 * (craft.wheel_count > 0)
 
-    filter_.kalman.width = 4 * -(-count // 4)
+    filter_.kalman.count, filter_.kalman.width = count, LANES * -(-count // LANES)
     filter_.prior_variance = sigma**2
     natural_nm = np.trace(inertia) / 3 * mean_motion_rad_s**2
     filter_.torque_noise_nm = settings.torque_noise_nm or 0.02 * natural_nm

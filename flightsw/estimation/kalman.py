@@ -3,16 +3,23 @@
 Rows are padded to whole vector registers, and the many zeros of the Jacobians are skipped.
 """
 
+import math
+from typing import NamedTuple
+
 from flightsw.math.kernel import formula
 from flightsw.math.records import Array, Record, shaped
+from flightsw.math.rows import add_scaled, add_three, inner
+from flightsw.math.vectors import AXES, ZERO, Mat3, Vec3, vec3
 
 MOST_STATES = 40
 MOVING = 6
 
 
 class Kalman(Record):
+    count: int
+    """The number of states in use: a multiple of three."""
     width: int
-    """The number of states in use."""
+    """The same, padded."""
     covariance: Array = shaped(MOST_STATES, MOST_STATES)
     correction: Array = shaped(MOST_STATES)
     """What the measurements have found, and is yet to be moved into the estimate."""
@@ -32,18 +39,12 @@ def clear(rows: Array) -> None:
 
 
 @formula
-def _add_scaled(target: Array, factor: float, source: Array, width: int) -> None:
-    if factor != 0.0:
-        for column in range(width):
-            target[column] += factor * source[column]
-
-
-@formula
-def _inner(a: Array, b: Array, width: int) -> float:
-    total = 0.0
-    for column in range(width):
-        total += a[column] * b[column]
-    return total
+def _add_product(target: Array, factors: Array, rows: Array, count: int, width: int) -> None:
+    """target += factors[:count] @ rows[:count], three rows at a time."""
+    for via in range(0, count, 3):
+        three = vec3(factors[via:])
+        if three != ZERO:
+            add_three(target, three, rows[via], rows[via + 1], rows[via + 2], width)
 
 
 @formula
@@ -58,7 +59,7 @@ def forget(kalman: Kalman, state: int, variance: float) -> None:
 def accumulate(kalman: Kalman, state: int, rate_state: int, span_s: float) -> None:
     """Move a state on by another that is its rate of change."""
     p = kalman.covariance
-    _add_scaled(p[state], span_s, p[rate_state], kalman.width)
+    add_scaled(p[state], span_s, p[rate_state], kalman.width)
     p[state, state] += span_s * p[state, rate_state]
     for other in range(kalman.width):
         p[other, state] = p[state, other]
@@ -67,58 +68,74 @@ def accumulate(kalman: Kalman, state: int, rate_state: int, span_s: float) -> No
 @formula
 def advance(kalman: Kalman, span_s: float, substeps: int) -> None:
     """Carry the covariance through `slopes`, to second order in each substep."""
-    width, h = kalman.width, span_s / substeps
-    slopes, transition, scratch, p = (
-        kalman.slopes,
-        kalman.transition,
-        kalman.scratch,
-        kalman.covariance,
-    )
+    width, h, p = kalman.width, span_s / substeps, kalman.covariance
+    slopes, transition, scratch = kalman.slopes, kalman.transition, kalman.scratch
     clear(transition)
     for row in range(MOVING):
         transition[row, row] = 1.0
     for _ in range(substeps):
+        clear(scratch)
         for row in range(MOVING):
-            for column in range(width):
-                scratch[row, column] = slopes[row, column] if column >= MOVING else 0.0
-            for via in range(MOVING):
-                _add_scaled(scratch[row], slopes[row, via], transition[via], width)
+            add_scaled(scratch[row], 1.0, slopes[row], width)
+            for column in range(MOVING):
+                scratch[row, column] = 0.0
+            _add_product(scratch[row], slopes[row], transition, MOVING, width)
         for row in range(MOVING):
-            _add_scaled(transition[row], h, scratch[row], width)
-            for via in range(MOVING):
-                _add_scaled(transition[row], h * h / 2.0 * slopes[row, via], scratch[via], width)
+            add_scaled(transition[row], h, scratch[row], width)
+            for via in (0, 3):
+                three = h * h / 2.0 * vec3(slopes[row, via:])
+                add_three(
+                    transition[row], three, scratch[via], scratch[via + 1], scratch[via + 2], width
+                )
 
     clear(scratch)
     for row in range(MOVING):
-        for via in range(width):
-            _add_scaled(scratch[row], transition[row, via], p[via], width)
+        _add_product(scratch[row], transition[row], p, kalman.count, width)
     for row in range(MOVING):
         for column in range(row + 1):
-            p[row, column] = p[column, row] = _inner(scratch[row], transition[column], width)
+            p[row, column] = p[column, row] = inner(scratch[row], transition[column], width)
         for column in range(MOVING, width):
             p[row, column] = p[column, row] = scratch[row, column]
 
 
-@formula
-def predicted_variance(kalman: Kalman, row: int) -> float:
-    """Of one number of the measurement, before its noise. Leaves its covariances in scratch."""
-    shared, sensitivity = kalman.scratch[0], kalman.sensitivity[row]
-    for column in range(MOST_STATES):
-        shared[column] = 0.0
-    for via in range(kalman.width):
-        _add_scaled(shared, sensitivity[via], kalman.covariance[via], kalman.width)
-    return _inner(shared, sensitivity, kalman.width)
+class Weighed(NamedTuple):
+    """A measurement against its prediction, in three parts that are independent."""
+
+    surprise: Vec3
+    """Each in its own standard deviations."""
+    unmixing: Mat3
 
 
 @formula
-def absorb(kalman: Kalman, row: int, surprise: float, noise_variance: float) -> None:
-    """Take in one number of the measurement."""
-    width, shared = kalman.width, kalman.scratch[0]
-    total = predicted_variance(kalman, row) + noise_variance
-    left = surprise - _inner(kalman.sensitivity[row], kalman.correction, width)
-    _add_scaled(kalman.correction, left / total, shared, width)
-    scale = total**-0.5  # taken into both factors, so that the covariance stays symmetric
-    for column in range(width):
-        shared[column] *= scale
-    for state in range(width):
-        _add_scaled(kalman.covariance[state], -shared[state], shared, width)
+def weigh(kalman: Kalman, surprise: Vec3, noise_variances: Vec3) -> Weighed:
+    """By the Cholesky factor of the surprise's covariance. Leaves work for `absorb` in scratch."""
+    width, h, shared = kalman.width, kalman.sensitivity, kalman.scratch
+    clear(shared[:3])
+    for row in range(3):
+        _add_product(shared[row], h[row], kalman.covariance, kalman.count, width)
+    a = math.sqrt(inner(shared[0], h[0], width) + noise_variances.x)
+    b, c = inner(shared[0], h[1], width) / a, inner(shared[0], h[2], width) / a
+    d = math.sqrt(inner(shared[1], h[1], width) + noise_variances.y - b * b)
+    e = (inner(shared[1], h[2], width) - b * c) / d
+    f = math.sqrt(inner(shared[2], h[2], width) + noise_variances.z - c * c - e * e)
+    first = AXES.x / a
+    second = (AXES.y - b * first) / d
+    unmixing = Mat3(first, second, (AXES.z - c * first - e * second) / f)
+    found = kalman.correction
+    explained = Vec3(
+        inner(h[0], found, width), inner(h[1], found, width), inner(h[2], found, width)
+    )
+    return Weighed(unmixing @ (surprise - explained), unmixing)
+
+
+@formula
+def absorb(kalman: Kalman, weighed: Weighed) -> None:
+    """Take in the measurement that was weighed last."""
+    width, shared, gains = kalman.width, kalman.scratch, kalman.scratch[3:]
+    clear(gains)
+    for row in range(3):
+        add_three(gains[row], weighed.unmixing[row], shared[0], shared[1], shared[2], width)
+    add_three(kalman.correction, weighed.surprise, gains[0], gains[1], gains[2], width)
+    for state in range(kalman.count):
+        factors = -Vec3(gains[0, state], gains[1, state], gains[2, state])
+        add_three(kalman.covariance[state], factors, gains[0], gains[1], gains[2], width)

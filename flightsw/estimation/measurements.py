@@ -15,7 +15,7 @@ from flightsw.estimation.filter_state import (
     group,
     inertia_change,
 )
-from flightsw.estimation.kalman import absorb, clear, forget, predicted_variance
+from flightsw.estimation.kalman import Weighed, absorb, clear, forget, weigh
 from flightsw.estimation.propagation import second_order_share
 from flightsw.link.payloads import Sensors
 from flightsw.math.kernel import formula
@@ -24,7 +24,8 @@ from flightsw.math.vectors import AXES, Vec3, cross, dot, mat3, norm, unit, vec3
 from flightsw.models.parts import GYRO, MAGNETOMETER, STAR_TRACKER
 from flightsw.models.suite import Suite, variance_of
 
-_GATE_SIGMAS = 6.0
+_GATE = 40.0
+"""Chi-square of three: a sound reading lies beyond it once in 100 million."""
 # No reading is trusted beyond these, so that a perfect sensor leaves the covariance regular.
 _FINEST_ANGLE_RAD = 1e-6
 _FINEST_RATE_RAD_S = 1e-8
@@ -51,13 +52,16 @@ def take_gyro(filter_: Filter, suite: Suite, sensors: Sensors) -> bool:
     noise = variance_of(suite, GYRO, 0) + _FINEST_RATE_RAD_S**2
     if not suite.ideal:
         noise += (0.3 * second_order_share(filter_) * norm(rate)) ** 2
-    noises = Vec3(noise, noise, noise)
-    misfit = _misfit(filter_, surprise, noises)
-    if suite.ideal or misfit < _GATE_SIGMAS**2:
+    weighed = weigh(filter_.kalman, surprise, Vec3(noise, noise, noise))
+    plausible, misfit = (
+        suite.ideal or _is_plausible(weighed),
+        dot(weighed.surprise, weighed.surprise),
+    )
+    if plausible:
         # The flight side is not told of random torques. It learns their size here.
-        scale = filter_.torque_noise_scale * (min(misfit / 4.0, 100.0) if misfit > 16.0 else 0.99)
+        scale = filter_.torque_noise_scale * (min(misfit / 5.0, 100.0) if misfit > 20.0 else 0.99)
         filter_.torque_noise_scale = min(max(scale, 1.0), 1e12)
-    return _take(filter_, surprise, noises, suite.ideal or misfit < _GATE_SIGMAS**2)
+    return _take(filter_, weighed, plausible)
 
 
 @formula
@@ -69,13 +73,15 @@ def take_tachometers(filter_: Filter, momentum_b_nms: Vec3, variance: float, spa
     surprise = momentum_b_nms - group(filter_.offset, filter_.wheels)
     noise = variance + (_FINEST_RATE_RAD_S / filter_.inertia_inverse[0, 0]) ** 2
     noises, p = Vec3(noise, noise, noise), filter_.kalman.covariance
-    if _misfit(filter_, surprise, noises) > _GATE_SIGMAS**2:
+    weighed = weigh(filter_.kalman, surprise, noises)
+    if not _is_plausible(weighed):
         square = dot(surprise, surprise)
         for axis in range(3):
             p[filter_.wheels + axis, filter_.wheels + axis] += square
             p[filter_.wheels + 3 + axis, filter_.wheels + 3 + axis] += square / span_s**2
             p[axis, axis] += square * (filter_.inertia_inverse[axis, axis] * span_s) ** 2
-    _take(filter_, surprise, noises, True)
+        weighed = weigh(filter_.kalman, surprise, noises)
+    absorb(filter_.kalman, weighed)
 
 
 @formula
@@ -91,9 +97,10 @@ def take_star_tracker(filter_: Filter, suite: Suite, sensors: Sensors) -> bool:
         _set_column(filter_, filter_.star_bias, index, axis_s)
     across = variance_of(suite, STAR_TRACKER, 0) + _FINEST_ANGLE_RAD**2
     about = variance_of(suite, STAR_TRACKER, 2) + _FINEST_ANGLE_RAD**2
-    surprise, noises = 2.0 * vector_part(shortest(off)) - bias_s, Vec3(across, across, about)
-    plausible = suite.ideal or _misfit(filter_, surprise, noises) < _GATE_SIGMAS**2
-    return _take(filter_, surprise, noises, plausible)
+    weighed = weigh(
+        filter_.kalman, 2.0 * vector_part(shortest(off)) - bias_s, Vec3(across, across, about)
+    )
+    return _take(filter_, weighed, suite.ideal or _is_plausible(weighed))
 
 
 @formula
@@ -107,8 +114,8 @@ def take_magnetometer(filter_: Filter, suite: Suite, sensors: Sensors, field_i_t
     surprise = in_body_axes(suite, sensors, MAGNETOMETER) - bias - expected
     share = _FIELD_MODEL_ERROR**2 + _curvature_rad2(filter_)
     noise = variance_of(suite, MAGNETOMETER, 0) + share * dot(expected, expected) + 1e-24
-    noises = Vec3(noise, noise, noise)
-    return _take(filter_, surprise, noises, _misfit(filter_, surprise, noises) < _GATE_SIGMAS**2)
+    weighed = weigh(filter_.kalman, surprise, Vec3(noise, noise, noise))
+    return _take(filter_, weighed, _is_plausible(weighed))
 
 
 @formula
@@ -129,14 +136,14 @@ def take_sun_sensor(
         surprise = surprise - cross(expected, group(filter_.offset, filter_.sun_bias))
     else:
         noise += suite.bias[part] ** 2
-    noises = Vec3(noise, noise, noise)
-    plausible = _misfit(filter_, surprise, noises) < _GATE_SIGMAS**2
+    weighed = weigh(filter_.kalman, surprise, Vec3(noise, noise, noise))
+    plausible = _is_plausible(weighed)
     if plausible and use and not followed:
         filter_.sun_sensor_in_use = part
         for state in range(filter_.sun_bias, filter_.sun_bias + 3):
             forget(filter_.kalman, state, filter_.prior_variance[state])
             filter_.offset[state] = 0.0
-    _take(filter_, surprise, noises, plausible and use and followed)
+    _take(filter_, weighed, plausible and use and followed)
     return plausible
 
 
@@ -161,18 +168,12 @@ def _set_column(filter_: Filter, first: int, index: int, column: Vec3) -> None:
 
 
 @formula
-def _misfit(filter_: Filter, surprise: Vec3, noises: Vec3) -> float:
-    """The largest of the three surprises, squared, in its own variances."""
-    worst = 0.0
-    for row in range(3):
-        worst = max(
-            worst, surprise[row] ** 2 / (predicted_variance(filter_.kalman, row) + noises[row])
-        )
-    return worst
+def _is_plausible(weighed: Weighed) -> bool:
+    return dot(weighed.surprise, weighed.surprise) < _GATE
 
 
 @formula
-def _take(filter_: Filter, surprise: Vec3, noises: Vec3, plausible: bool) -> bool:
-    for row in range(3 if plausible else 0):
-        absorb(filter_.kalman, row, surprise[row], noises[row])
+def _take(filter_: Filter, weighed: Weighed, plausible: bool) -> bool:
+    if plausible:
+        absorb(filter_.kalman, weighed)
     return plausible

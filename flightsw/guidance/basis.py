@@ -44,3 +44,17 @@ def joined(basis: Basis, elapsed_s: Array, fade_s: float, start: Array) -> Basis
     fades = np.stack([np.array(from_value), fade_s * np.array(from_slope)], axis=-1)
     fades /= fade_s ** np.arange(3)[:, None, None]
     return Basis(basis.functions - fades @ basis.functions[:2, 0], basis.offset + fades @ start)
+
+
+def splines(elapsed_s: Array, spans: int, start: Array) -> Basis:
+    """Cubic B-splines on equal spans, which begin with the angles and rates in `start`'s rows."""
+    span_s = elapsed_s[-1] / spans
+    x = elapsed_s[:, None] / span_s - np.arange(-1, spans + 2)
+    outer, inner = np.maximum(2 - np.abs(x), 0), np.maximum(1 - np.abs(x), 0)
+    slope = np.sign(x) * (2 * inner**2 - outer**2 / 2)
+    bells = np.array(
+        [(outer**3 - 4 * inner**3) / 6, slope / span_s, (outer - 4 * inner) / span_s**2]
+    )
+    # The first two are spent on the start; the third is the only other one that reaches it.
+    ends = bells[..., :2] @ np.linalg.inv(bells[:2, 0, :2])
+    return Basis(bells[..., 2:] - ends @ bells[:2, 0, 2:], ends @ start)

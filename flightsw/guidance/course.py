@@ -54,6 +54,11 @@ class PlanRequest(NamedTuple):
     def mean_inertia_kg_m2(self) -> float:
         return float(np.trace(self.craft[0].inertia_kg_m2)) / 3.0
 
+    @property
+    def natural_torque_nm(self) -> float:
+        """The size of the gravity gradient: the unit in which weights hold for any craft."""
+        return self.mean_inertia_kg_m2 * self.mean_motion_rad_s**2
+
 
 class Waypoint(Record):
     time_s: float

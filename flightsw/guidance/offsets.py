@@ -12,7 +12,7 @@ from flightsw.math.kernel import formula, kernel
 from flightsw.math.motion import Motion, compose
 from flightsw.math.quaternions import Quat, conjugate, quat, rotate_back
 from flightsw.math.records import Array, Records
-from flightsw.math.vectors import ZERO, dot, unit, vec3
+from flightsw.math.vectors import ZERO, cross, dot, store, unit, vec3
 from flightsw.models.craft import Craft
 from flightsw.models.inverse_dynamics import needed_torque
 
@@ -23,6 +23,14 @@ def torque_along_field_nm(request: PlanRequest, course: Records[Waypoint], angle
     target = np.array(request.config.guidance.target_quaternion)
     _torque_along_field(request.craft, course, target, np.ascontiguousarray(angles), torques)
     return torques
+
+
+def needed_dipole_a_m2(request: PlanRequest, course: Records[Waypoint], angles: Array) -> Array:
+    """To fly one candidate, by sample."""
+    dipoles = np.empty((len(course), 3))
+    target = np.array(request.config.guidance.target_quaternion)
+    _needed_dipoles(request.craft, course, target, np.ascontiguousarray(angles), dipoles)
+    return dipoles
 
 
 def reference_from(request: PlanRequest, course: Records[Waypoint], angles: Array) -> Reference:
@@ -63,6 +71,20 @@ def _torque_along_field(
                 needed_torque(craft[0], situation, motion, vec3(point.wheel_momentum_b_nms)),
                 rotate_back(motion.attitude, field_direction_i),
             )
+
+
+@kernel
+def _needed_dipoles(
+    craft: Records[Craft], course: Records[Waypoint], target: Array, angles: Array, dipoles: Array
+) -> None:
+    for sample in range(len(course)):
+        point = course[sample]
+        motion = compose(motion_in(point.frame), _swayed(quat(target), angles, sample))
+        torque = needed_torque(
+            craft[0], situation_at(point), motion, vec3(point.wheel_momentum_b_nms)
+        )
+        field = rotate_back(motion.attitude, vec3(point.field_i_t))
+        store(dipoles[sample], cross(field, torque) / dot(field, field))
 
 
 @kernel

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from flightsw.math.kernel import formula
-from flightsw.math.records import Array, Record, Records, columns, shaped
+from flightsw.math.records import Array, Record, Records, shaped
 from flightsw.models.constants import MAX_WHEELS
 from flightsw.models.parts import LONGEST_READING, SENSOR_COUNT
 from flightsw.models.suite import Suite
@@ -58,8 +58,8 @@ class Payload:
 
     def __init__(self, record: Records[Any], sent: Records[Any]) -> None:
         """`sent` is the same kind of record, and not zero where a number goes on the wire."""
-        self._bytes = memoryview(columns(record).view("u1"))
-        marks = columns(sent).view(np.float64) != 0
+        self._bytes = np.asarray(record).view("u1").data
+        marks = np.asarray(sent).view(np.float64) != 0
         runs = [(kept, len(list(run))) for kept, run in itertools.groupby(marks)]
         self.length = int(marks.sum())
         self._layout = struct.Struct("".join(f"{n}d" if kept else f"{8 * n}x" for kept, n in runs))
@@ -84,7 +84,7 @@ def sensor_payload(sensors: Records[Sensors], suite: Suite) -> Payload:
 
 def command_payload(command: Records[Command], suite: Suite, wheel_count: int) -> Payload:
     sent = Command.zeros()
-    columns(sent).view(np.float64).fill(1.0)
+    np.asarray(sent).view(np.float64).fill(1.0)
     sent[0].wheel_torque_nm[wheel_count:] = 0.0
     if suite.ideal:
         sent[0].estimate_q_ib[:] = sent[0].estimate_sigma_b_rad[:] = 0.0

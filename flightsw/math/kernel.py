@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.extending import overload, register_jitable
 
@@ -19,7 +20,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # that is not finite, which the callers look for, instead of an exception. Kernels allocate nothing,
 # so they need no reference counts (_nrt).
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "forceinline": True}
-_FORMULA_OPTIONS = _OPTIONS | {
+FORMULA_OPTIONS = _OPTIONS | {
     "pipeline_class": FormulaCompiler,
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
@@ -29,7 +30,7 @@ _cache_setting_lock = threading.Lock()
 
 def formula(function: F) -> F:
     """Plain Python when called from Python, compiled into any kernel that calls it."""
-    return cast(F, register_jitable(**_FORMULA_OPTIONS)(function))
+    return cast(F, register_jitable(**FORMULA_OPTIONS)(function))
 
 
 def kernel(function: F) -> F:
@@ -50,18 +51,36 @@ def bind(compiled: Callable[..., Any], *arguments: Any, then: tuple[Any, ...] = 
     The result skips numba's type dispatch, which costs more than a whole control step when the
     arguments are records. So later arguments must have exactly the types of the examples.
     """
-    compile_for = getattr(compiled, "compile", None)  # absent under NUMBA_DISABLE_JIT
-    if compile_for is not None:
-        compiled = compile_for(tuple(_type_of(value) for value in (*arguments, *then)))
+    if hasattr(compiled, "compile"):  # not so under NUMBA_DISABLE_JIT
+        compiled = _entry_point(compiled, tuple(_type_of(value) for value in (*arguments, *then)))
     return functools.partial(compiled, *arguments)
 
 
+@functools.cache
+def _entry_point(dispatcher: Any, signature: tuple[Any, ...]) -> Any:
+    return dispatcher.compile(signature)
+
+
 def _type_of(value: Any) -> Any:
-    """A kernel that has been bound is passed as a pointer, so that it is not compiled in again."""
-    if signatures := getattr(value, "nopython_signatures", None):
-        with warnings.catch_warnings(action="ignore"):  # numba calls this feature experimental
-            return numba.types.FunctionType(signatures[0])
-    return numba.typeof(value)
+    if isinstance(value, np.ndarray):
+        return _array_type(value.dtype, value.ndim) if value.flags.carray else numba.typeof(value)
+    with warnings.catch_warnings(action="ignore"):  # numba calls pointers to kernels experimental
+        return numba.typeof(value)
+
+
+@functools.cache
+def _array_type(dtype: np.dtype[Any], dimensions: int) -> Any:
+    """numba takes milliseconds to work out the type of a large record."""
+    return numba.typeof(np.zeros((1,) * dimensions, dtype))
+
+
+@functools.cache
+def pointer_to(bound_before: Any) -> Any:
+    """A kernel as an argument of another, so that it is not compiled into that one again."""
+    if not hasattr(bound_before, "overloads"):  # under NUMBA_DISABLE_JIT
+        return bound_before
+    (compiled,) = bound_before.overloads.values()
+    return numba.types.CompileResultWAP(compiled)
 
 
 def define_operator(
@@ -77,7 +96,7 @@ def define_operator(
     def choose(*given: Any) -> Callable[..., Any] | None:
         return method if all(map(matches, given, operands)) else None
 
-    overload(operation, jit_options=_FORMULA_OPTIONS, strict=False)(choose)
+    overload(operation, jit_options=FORMULA_OPTIONS, strict=False)(choose)
 
 
 class _CompileWatch(event.Listener):  # type: ignore[misc]

@@ -25,8 +25,8 @@ def generator(seed: int, source: str, index: int = 0) -> np.random.Generator:
     return np.random.default_rng(_sequence(seed, source, index))
 
 
-def seed_streams(streams: Streams, seed: int, source: str) -> None:
-    streams[:] = _sequence(seed, source, 0).generate_state(len(streams), np.uint64)
+def seed_streams(streams: Streams, seed: int, source: str, index: int = 0) -> None:
+    streams[:] = _sequence(seed, source, index).generate_state(len(streams), np.uint64)
 
 
 @formula

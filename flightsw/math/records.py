@@ -1,6 +1,8 @@
 """Plain state that Python and kernels share, declared once with names and types."""
 
 import inspect
+import itertools
+import operator
 from collections.abc import Iterator
 from typing import Any, ClassVar, Protocol, Self, TypeAlias, TypeVar, cast
 
@@ -26,23 +28,51 @@ def shaped(*shape: int, of: type = np.float64) -> Any:
     return np.dtype((of, shape))
 
 
+class _Columns(np.ndarray[Any, Any]):
+    """A structured array whose columns are attributes. numpy's recarray is ten times slower."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name in (self.dtype.names or ()):
+            return self.view(np.ndarray)[name]
+        raise AttributeError(name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self.view(np.ndarray)[name] = value
+
+
 class Record:
     """Describes a numpy record. Fields are numbers, `shaped` arrays or other records."""
 
     dtype: ClassVar[np.dtype[np.void]]
 
     def __init_subclass__(cls) -> None:
-        fields = [
-            (name, vars(cls).get(name, kind.dtype if _is_record(kind) else kind))
-            for name, kind in inspect.get_annotations(cls).items()
-        ]
-        if taken := [name for name, _ in fields if hasattr(np.recarray, name)]:
+        kinds = inspect.get_annotations(cls)
+        if taken := [name for name in kinds if hasattr(np.ndarray, name)]:
             raise TypeError(f"numpy's own attributes would hide the fields {taken}")
-        cls.dtype = np.dtype(fields, align=True)
+        formats = [
+            vars(cls).get(name, kind.dtype if _is_record(kind) else kind)
+            for name, kind in kinds.items()
+        ]
+        ends = list(itertools.accumulate(-(-np.dtype(each).itemsize // 8) * 8 for each in formats))
+        layout = {
+            "names": list(kinds),
+            "formats": formats,
+            "offsets": [0, *ends[:-1]],
+            "itemsize": ends[-1],
+        }
+        element = type(cls.__name__, (np.void,), {name: _field(name) for name in kinds})
+        cls.dtype = np.dtype((element, layout))
 
     @classmethod
     def zeros(cls, count: int = 1) -> Records[Self]:
-        return cast(Records[Self], np.zeros(count, cls.dtype).view(np.recarray))
+        return cast(Records[Self], np.zeros(count, cls.dtype).view(_Columns))
+
+
+def _field(name: str) -> property:
+    def assign(record: Any, value: Any) -> None:
+        record[name] = value
+
+    return property(operator.itemgetter(name), assign)
 
 
 def columns(records: Records[Any]) -> Any:
@@ -52,7 +82,9 @@ def columns(records: Records[Any]) -> Any:
 
 def copy_of(record: R) -> Records[R]:
     """An array that holds a copy of one record."""
-    return cast(Records[R], np.array([record]).view(np.recarray))
+    copy = np.zeros(1, cast(Any, record).dtype)  # zeros: equal records then have equal padding
+    copy[0] = record
+    return cast(Records[R], copy.view(_Columns))
 
 
 def _is_record(kind: Any) -> bool:

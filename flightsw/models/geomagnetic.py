@@ -15,6 +15,9 @@ IGRF_DEGREE = 13
 IGRF_FIRST = datetime(1900, 1, 1, tzinfo=UTC)
 IGRF_LAST = datetime(2030, 1, 1, tzinfo=UTC)
 _REFERENCE_RADIUS_M = 6371200.0
+_N, _M = np.indices((IGRF_DEGREE + 2, IGRF_DEGREE + 2))
+_FROM_LAST = (2 * _N - 1) / np.maximum(_N - _M, 1)
+_FROM_SECOND_LAST = (_N > _M + 1) * (_N + _M - 1) / np.maximum(_N - _M, 1)
 
 
 def gauss_coefficients(moment: datetime, degree: int) -> Array:
@@ -83,13 +86,11 @@ def _solid_harmonics(position: Vec3, v: Array, w: Array) -> None:
     inverse_square = 1.0 / dot(position, position)
     x, y, z = inverse_square * position
     v[0, 0], w[0, 0] = math.sqrt(inverse_square), 0.0
-    for m in range(len(v)):
-        if m > 0:
-            v[m, m] = (2 * m - 1) * (x * v[m - 1, m - 1] - y * w[m - 1, m - 1])
-            w[m, m] = (2 * m - 1) * (x * w[m - 1, m - 1] + y * v[m - 1, m - 1])
-        for n in range(m + 1, len(v)):
-            last = (2 * n - 1) * z / (n - m)
-            second_last = (n + m - 1) * inverse_square / (n - m) if n > m + 1 else 0.0
+    for n in range(1, len(v)):
+        v[n, n] = (2 * n - 1) * (x * v[n - 1, n - 1] - y * w[n - 1, n - 1])
+        w[n, n] = (2 * n - 1) * (x * w[n - 1, n - 1] + y * v[n - 1, n - 1])
+        for m in range(n):
+            last, second_last = _FROM_LAST[n, m] * z, _FROM_SECOND_LAST[n, m] * inverse_square
             v[n, m] = last * v[n - 1, m] - second_last * v[n - 2, m]
             w[n, m] = last * w[n - 1, m] - second_last * w[n - 2, m]
 

@@ -87,7 +87,11 @@ class Magnetorquers(Table):
         return self
 
 
-_AS_LIST = BeforeValidator(lambda given: given if isinstance(given, list) else [given])
+def as_list(given: Any) -> Any:
+    return given if isinstance(given, list) else [given]
+
+
+_AS_LIST = BeforeValidator(as_list)
 _PER_WHEEL = (
     "spin_inertia_kg_m2",
     "max_torque_nm",

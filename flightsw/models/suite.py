@@ -6,6 +6,7 @@ import numpy as np
 
 from flightsw.math.angles import motion_of
 from flightsw.math.kernel import formula
+from flightsw.math.quaternions import IDENTITY
 from flightsw.math.records import Array, Integers, Record, shaped
 from flightsw.math.vectors import ZERO, vec3
 from flightsw.models import parts
@@ -61,8 +62,8 @@ def describe_suite(
 
 def _fit(suite: Suite, part: int, ticks: int = 1, mounting_deg: list[float] | None = None) -> None:
     suite.length[part], suite.period_ticks[part] = READING_SIZES[part], ticks
-    mounting = vec3(np.radians(mounting_deg)) if mounting_deg else ZERO
-    suite.q_bs[part] = motion_of(mounting, ZERO, ZERO).attitude
+    turned = mounting_deg and motion_of(vec3(np.radians(mounting_deg)), ZERO, ZERO).attitude
+    suite.q_bs[part] = turned or IDENTITY
 
 
 def _fit_real_parts(

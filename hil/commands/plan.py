@@ -34,12 +34,13 @@ def plan(arguments: Namespace) -> int:
     result = {"name": scenario.file.name, "refusal": first.refusal, **first.details, "gains": gains}
     if scenario.flight.actuator == "wheels":
         result["slews"] = []
-    lines = [f"{scenario.file.name}: {'REFUSED' if first.refusal else 'planned'}"]
+    obstacle = result["obstacle"] = first.details.pop("obstacle", None) or first.refusal
+    lines = [f"{scenario.file.name}: {f'CANNOT BE HELD: {obstacle}' if obstacle else 'planned'}"]
     for key, value in (first.details | gains).items():
         if isinstance(value, str | float | int):
             lines.append(f"  {key:<32} {figure(value) if isinstance(value, float) else value}")
     emit(arguments, jsonable(result), lines)
-    return NOT_MET if first.refusal else 0
+    return NOT_MET if obstacle else 0
 
 
 def _first_plan(scenario: Scenario) -> Plan:

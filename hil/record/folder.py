@@ -41,54 +41,68 @@ class RunFolder:
         return read_events(self.path / EVENTS)
 
 
-def check_unused(path: Path | None) -> None:
+def _check_unused(path: Path | None) -> None:
     if path is not None and path.exists() and not (path.is_dir() and not any(path.iterdir())):
         raise InputError(
             f"{path}: already exists, and a run never overwrites; choose another --out"
         )
 
 
-def create_run_folder(scenario: Scenario, link: str, path: Path | None, parent: Path) -> RunFolder:
-    """At `path` if one is given, else under `parent` with a name that no other run has."""
-    check_unused(path)
-    manifest = {
-        "format": RUN_FORMAT,
-        "started": datetime.now(UTC).isoformat(timespec="seconds"),
-        "link": link,
-        "versions": {
-            "swarmpoint": __version__,
-            "python": platform.python_version(),
-            **{name: sys.modules[name].__version__ for name in ("numpy", "numba")},
-        },
-    }
-    path = path or _new_folder(parent, scenario.file.name)
+def versions() -> dict[str, str]:
+    libraries = {name: sys.modules[name].__version__ for name in ("numpy", "numba")}
+    return {"swarmpoint": __version__, "python": platform.python_version(), **libraries}
+
+
+def new_folder(
+    path: Path | None, parent: Path, name: str, manifest_name: str, manifest: dict[str, Any]
+) -> Path:
+    """At `path` if one is given, else under `parent` with a name that nothing else has."""
+    _check_unused(path)
+    path = path or _dated_folder(parent, name)
     path.mkdir(parents=True, exist_ok=True)
     try:
-        with (path / MANIFEST).open("x", encoding="utf-8") as claim:  # two runs cannot both win
+        with (path / manifest_name).open("x", encoding="utf-8") as claim:  # two cannot both win
             json.dump(manifest, claim, indent=2)
     except FileExistsError:
-        check_unused(path)
-    if scenario.start.file_text is not None:
-        (path / ORBIT).write_text(scenario.start.file_text, encoding="utf-8")
-    (path / SCENARIO).write_text(_resolved_toml(scenario), encoding="utf-8")
+        _check_unused(path)
+    return path
+
+
+def create_run_folder(scenario: Scenario, link: str, path: Path | None, parent: Path) -> RunFolder:
+    started = datetime.now(UTC).isoformat(timespec="seconds")
+    manifest = {"format": RUN_FORMAT, "started": started, "link": link, "versions": versions()}
+    path = new_folder(path, parent, scenario.file.name, MANIFEST, manifest)
+    save_scenario(scenario, path / SCENARIO)
     return RunFolder(path.absolute(), manifest, scenario)
+
+
+def save_scenario(scenario: Scenario, path: Path) -> None:
+    """With a copy of its orbit file beside it."""
+    if scenario.start.file_text is not None:
+        path.with_name(ORBIT).write_text(scenario.start.file_text, encoding="utf-8")
+    path.write_text(resolved_toml(scenario), encoding="utf-8")
+
+
+def read_manifest(path: Path, newest_format: int) -> dict[str, Any]:
+    try:
+        manifest: dict[str, Any] = json.loads(path.read_bytes())
+        newer = manifest["format"] > newest_format
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path}: damaged; it gives no format") from error
+    if newer:
+        raise InputError(f"{path}: format {manifest['format']} needs a newer swarmpoint")
+    return manifest
 
 
 def open_run_folder(path: Path) -> RunFolder:
     if not (path / MANIFEST).is_file():
         cause = f"not a run folder: it has no {MANIFEST}" if path.exists() else "no such folder"
         raise InputError(f"{path}: {cause}")
-    try:
-        manifest = json.loads((path / MANIFEST).read_bytes())
-        newer = manifest["format"] > RUN_FORMAT
-    except (ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path / MANIFEST}: damaged; it gives no format") from error
-    if newer:
-        raise InputError(f"{path}: format {manifest['format']} needs a newer swarmpoint")
+    manifest = read_manifest(path / MANIFEST, RUN_FORMAT)
     return RunFolder(path.absolute(), manifest, load_scenario(str(path / SCENARIO)))
 
 
-def _new_folder(parent: Path, name: str) -> Path:
+def _dated_folder(parent: Path, name: str) -> Path:
     safe_name = re.sub(r"[^A-Za-z0-9_]+", "-", name).strip("-")[:60] or "run"
     stem = f"{safe_name}-{datetime.now():%Y%m%d-%H%M%S}"
     parent.mkdir(parents=True, exist_ok=True)
@@ -102,10 +116,8 @@ def _new_folder(parent: Path, name: str) -> Path:
     return path
 
 
-def _resolved_toml(scenario: Scenario) -> str:
-    """Every default is written out, so that the file means the same if a default changes."""
-    file = scenario.file.model_copy(update={"epoch": scenario.start.epoch})
-    document = file.model_dump(exclude_none=True)
+def resolved_toml(scenario: Scenario) -> str:
+    document = scenario.document()
     if "file" in document["orbit"]:
         document["orbit"]["file"] = ORBIT
     return tomli_w.dumps(document)

@@ -1,13 +1,14 @@
 """Putting the page together."""
 
 from importlib import resources
+from pathlib import Path
 
 import jinja2
 
 from hil.output import figure, verdict_of
 from hil.record.events import jsonable
 from hil.record.folder import REPORT, SCENARIO, RunFolder
-from hil.report.charts import charts_for
+from hil.report.charts import Chart, charts_for
 from hil.summary import Summary
 from hil.text_files import read_text
 
@@ -15,6 +16,23 @@ _ROWS_SHOWN = 200
 
 
 def write_report(folder: RunFolder, summary: Summary) -> None:
+    events = [event for event in folder.events() if "t_s" in event and event["event"] != "gains"]
+    ticks = summary["steps"] + 1 if summary["pointing"]["max_deg"] is not None else 0
+    write_page(
+        folder.path,
+        "run.html",
+        summary,
+        charts_for(folder, ticks),
+        scenario=folder.scenario,
+        manifest=folder.manifest,
+        plans=[event for event in events if event["event"] in ("plan", "plan_refused")],
+        happenings=[event for event in events if event["event"] != "plan"],
+    )
+
+
+def write_page(
+    folder: Path, template: str, summary: Summary, charts: list[Chart], **more: object
+) -> None:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("hil.report", "assets"),
         autoescape=True,
@@ -22,22 +40,16 @@ def write_report(folder: RunFolder, summary: Summary) -> None:
         lstrip_blocks=True,
     )
     templates.filters["figure"] = _cell
-    events = [event for event in folder.events() if "t_s" in event and event["event"] != "gains"]
-    plans = [event for event in events if event["event"] in ("plan", "plan_refused")]
-    ticks = summary["steps"] + 1 if summary["pointing"]["max_deg"] is not None else 0
-    page = templates.get_template("run.html").render(
+    page = templates.get_template(template).render(
         summary=summary,
         verdict=verdict_of(summary),
-        scenario=folder.scenario,
-        manifest=folder.manifest,
-        scenario_text=read_text(folder.path / SCENARIO),
-        plans=plans,
-        happenings=[event for event in events if event["event"] != "plan"],
+        scenario_text=read_text(folder / SCENARIO),
         rows_shown=_ROWS_SHOWN,
-        charts=jsonable(charts_for(folder, ticks)),
+        charts=jsonable(charts),
         plotly=resources.files("plotly").joinpath("package_data/plotly.min.js").read_text("utf-8"),
+        **more,
     )
-    (folder.path / REPORT).write_text(page, encoding="utf-8", errors="replace")
+    (folder / REPORT).write_text(page, encoding="utf-8", errors="replace")
 
 
 def _cell(value: object) -> str:

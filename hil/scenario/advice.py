@@ -87,7 +87,7 @@ def _idle_keys(scenario: Scenario, linked: bool) -> list[tuple[bool, str, dict[s
         flight.actuator == "wheels" and flight.closed_loop
     )
     return [
-        (not random, "where nothing is random", {"": "seed"}),
+        (not random, "where nothing is random", {"": "seed case"}),
         (
             timeless and scenario.start.epoch != DEFAULT_EPOCH,
             "without a field, MSIS air or an orbit file",

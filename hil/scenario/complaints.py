@@ -18,6 +18,9 @@ def complaint(error: ValidationError, model: type[BaseModel]) -> str:
     if first["type"] == "extra_forbidden":
         return _unknown_key([part for part in first["loc"] if isinstance(part, str)], model)
     known = set(dotted_keys(model))
+    if first["loc"][:1] == ("dispersions",):  # its keys are the user's own
+        path = [str(part) for part in first["loc"] if str(part).isidentifier()]
+        return f"{'.'.join(path)}: {_cause(first)}"
     key = ""
     for part in first["loc"]:
         if isinstance(part, int):
@@ -49,7 +52,11 @@ def _cause(error: ErrorDetails) -> str:
 def _unknown_key(path: Sequence[str], model: type[BaseModel]) -> str:
     *tables, name = path
     known = [key.split(".") for key in dotted_keys(model)]
-    siblings = [key[-1] for key in known if key[:-1] == tables]
+    siblings = [key[-1] for key in known if key[:-1] == tables] or [
+        key[-1]
+        for key in known
+        if key[:-1] == tables[:-1]  # within a table of the user's own keys
+    ]
     misplaced = [".".join(key) for key in known if key[-1] == name]
     guess = misplaced[0] if len(misplaced) == 1 else ".".join([*tables, nearest(name, siblings)])
     return f"{'.'.join(path)}: unknown key; the nearest known one is {guess}"

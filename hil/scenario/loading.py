@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -27,22 +27,25 @@ def load_scenario(name_or_path: str, overrides: Sequence[str] = ()) -> Scenario:
     for override in overrides:
         apply_override(document, override)
     try:
-        return resolve(document, path.parent)
+        return resolve(document, read_text, path.parent)
     except InputError as error:
         source = f"{name_or_path} (with --set)" if overrides else name_or_path
         raise InputError(f"{source}: {error}") from error
 
 
-def resolve(document: dict[str, Any], folder: Path) -> Scenario:
+def resolve(
+    document: dict[str, Any], read: Callable[[Path], str] = read_text, folder: Path = Path()
+) -> Scenario:
     """Files that the scenario names are looked for in `folder`."""
     try:
         file = ScenarioFile.model_validate(document)
-        scenario = Scenario(file, start_of(file.orbit, file.epoch, folder))
+        scenario = Scenario(file, start_of(file.orbit, file.epoch, folder, read))
         wheels = scenario.flight.wheels  # making the flight configuration checks it
     except ValidationError as error:
         raise InputError(complaint(error, ScenarioFile)) from error
     try:
-        check_wheels_fit(file.truth.applied_to(file.spacecraft), wheels)
+        if wheels:
+            check_wheels_fit(file.truth.applied_to(file.spacecraft), wheels)
     except ValueError as error:
         raise InputError(f"truth.inertia_error: with it, {error}") from error
     if scenario.steps > MAX_STEPS:

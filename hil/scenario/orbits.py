@@ -1,6 +1,7 @@
 """The [orbit] table, and the start state that each of its three forms gives."""
 
 import math
+from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Annotated, NamedTuple, Self
@@ -72,13 +73,15 @@ class Start(NamedTuple):
     file_text: str | None = None
 
 
-def start_of(orbit: Orbit, epoch: datetime | None, folder: Path) -> Start:
+def start_of(
+    orbit: Orbit, epoch: datetime | None, folder: Path, read: Callable[[Path], str] = read_text
+) -> Start:
     """A relative file name is taken from `folder`."""
     if orbit.file is not None:
         key = "file"
         satellite = None if orbit.satellite is None else str(orbit.satellite)
         try:
-            start = _from_file(folder / orbit.file, satellite, epoch)
+            start = _from_file(folder / orbit.file, read(folder / orbit.file), satellite, epoch)
         except InputError as error:
             raise InputError(f"orbit.file: {error}") from error
     elif orbit.altitude_km is not None:
@@ -104,8 +107,7 @@ def _circular(orbit: Orbit, altitude_m: float) -> tuple[Vec3, Vec3]:
     )
 
 
-def _from_file(path: Path, satellite: str | None, epoch: datetime | None) -> Start:
-    text = read_text(path)
+def _from_file(path: Path, text: str, satellite: str | None, epoch: datetime | None) -> Start:
     elements = choose_element_set(path, text, satellite)
     model = Satrec.twoline2rv(elements.first_line, elements.second_line)
     elements_epoch = J2000 + timedelta(model.jdsatepoch - J2000_JULIAN_DATE + model.jdsatepochF)

@@ -15,6 +15,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from hil.scenario.complaints import models_in
+from hil.scenario.dispersions import Spread
 from hil.scenario.schema import ScenarioFile
 
 MARKER = "<!-- The rest is made by `python -m hil.scenario.reference`. -->"
@@ -46,6 +47,7 @@ def _sections(model: type[BaseModel], path: str, repeated: bool = False) -> Iter
         name: table
         for name, field in model.model_fields.items()
         for table in models_in(field.annotation)
+        if table is not Spread
     }
     heading = f"`[[{path}]]`" if repeated else f"`[{path}]`"
     yield f"\n### {heading}\n\n{inspect.getdoc(model)}" if path else "\n### Top level"

@@ -35,6 +35,12 @@ class Scenario:
         """There is one tick more than steps: the last instant is sensed and recorded too."""
         return max(1, round(self.duration_s / self.file.step_s))
 
+    def document(self) -> dict[str, Any]:
+        """Every default is written out, so that it means the same if a default changes."""
+        return self.file.model_copy(update={"epoch": self.start.epoch}).model_dump(
+            exclude_none=True
+        )
+
     @cached_property
     def flight(self) -> FlightConfig:
         """Leaves out the truth, the random torques, the initial attitude and the faults."""
@@ -54,6 +60,7 @@ class Scenario:
         return SimulatorConfig(
             position_i_m=self.start.position_i_m,
             velocity_i_m_s=self.start.velocity_i_m_s,
+            case=self.file.case,
             truth=self.file.truth,
             environment=self.file.environment,
             initial=self.file.initial,

@@ -13,6 +13,7 @@ from flightsw.models.tables import NotNegative, Positive, Seed, StepSeconds, Tab
 from groundsim.bad_line import Link
 from groundsim.config import Initial, TrueEnvironment, Truth
 from groundsim.timeline import TimedFault, TimedOrder, tick_at
+from hil.scenario.dispersions import Dispersions
 from hil.scenario.orbits import ORBIT_FORMS, Orbit
 
 SCENARIO_FORMAT = 1
@@ -30,8 +31,8 @@ _NEEDED_FOR = {
 }
 
 
-class Requirements(Table):
-    """Upper limits on the figures of the same names in the summary."""
+class PointingRequirements(Table):
+    """Limits that `hil analyze` holds every case to, in place of those in `[requirements]`."""
 
     max_deg: NotNegative | None = None
     """The largest rotation angle from the goal."""
@@ -41,6 +42,11 @@ class Requirements(Table):
     """The largest 2-3-1 angle from the goal."""
     settled_max_axis_deg: NotNegative | None = None
     """The same, once settled."""
+
+
+class Requirements(PointingRequirements):
+    """Upper limits on the figures of the same names in the summary."""
+
     settled_rms_deg: NotNegative | None = None
     """The root mean square of the rotation angle, once settled."""
     settled_tracking_max_deg: NotNegative | None = None
@@ -90,6 +96,8 @@ class ScenarioFile(Table):
     """The control period. The plant takes as many substeps as accuracy needs."""
     seed: Seed = 1
     """Everything random comes from it."""
+    case: Annotated[int, Field(ge=0, lt=2**32)] = 0
+    """Picks one of many independent sets of the simulator's draws. An analysis sets it."""
 
     orbit: Orbit
     spacecraft: Spacecraft
@@ -107,6 +115,8 @@ class ScenarioFile(Table):
     commands: Annotated[list[TimedOrder], Field(max_length=1000)] = []
     link: Link = Link()
     requirements: Requirements = Requirements()
+    dispersions: Dispersions | None = None
+    analysis_requirements: PointingRequirements = PointingRequirements()
 
     @property
     def fitted_parts(self) -> list[str]:

@@ -70,19 +70,19 @@ function shapes(marks, end) {
 }
 
 function draw(element, chart) {
-  const end = Math.max(...chart.series.map((series) => series.x.at(-1)));
+  const end = chart.marks && Math.max(...chart.series.map((series) => series.x.at(-1)));
   const axis = (text) => ({ title: { text }, gridcolor: "#edf0f4", zerolinecolor: "#cfd6df", exponentformat: "e", automargin: true });
   const layout = {
     margin: { l: 70, r: 10, t: 30, b: 40 },
     font: { family: "system-ui, sans-serif", size: 12 },
-    showlegend: !chart.steps,
+    showlegend: !chart.steps && !chart.traces,
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
     xaxis: axis(chart.x),
     yaxis: { ...axis(chart.y), ...scale(chart) },
     shapes: chart.marks ? shapes(chart.marks, end) : [],
   };
   const options = { responsive: true, displaylogo: false, showSendToCloud: false };
-  return Plotly.newPlot(element, [...traces(chart), ...limitTraces(chart, end)], layout, options);
+  return Plotly.newPlot(element, chart.traces || [...traces(chart), ...limitTraces(chart, end)], layout, options);
 }
 
 document.querySelectorAll(".chart").forEach((element, index) => draw(element, CHARTS[index]));

@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 from hypothesis import assume, given
 from hypothesis import strategies as st
@@ -5,17 +6,23 @@ from numpy.testing import assert_allclose
 from scipy.linalg import expm
 
 from flightsw.estimation.first_attitude import triad
-from flightsw.estimation.kalman import Kalman, absorb, accumulate, advance
+from flightsw.estimation.kalman import Kalman, absorb, accumulate, advance, weigh
 from flightsw.math.quaternions import rotate
+from flightsw.math.vectors import vec3
 from tests.support import quaternions, rotation, vectors
 
-N = 9
+N = 12
+
+
+@numba.njit
+def update(kalman, surprise, noise):
+    absorb(kalman, weigh(kalman, surprise, noise))
 
 
 def filled(seed):
     random, kalman = np.random.default_rng(seed), Kalman.zeros()[0]
     root = random.normal(size=(N, N))
-    kalman.width, kalman.covariance[:N, :N] = N, root @ root.T
+    kalman.count, kalman.width, kalman.covariance[:N, :N] = N, N, root @ root.T
     return random, kalman, root @ root.T
 
 
@@ -33,12 +40,11 @@ def test_propagation_is_the_matrix_exponential(seed):
 
 
 @given(st.integers(0, 9))
-def test_three_scalar_updates_are_one_vector_update(seed):
+def test_an_update_is_the_textbook_one(seed):
     random, kalman, before = filled(seed)
     sensitivity = kalman.sensitivity[:, :N] = random.normal(size=(3, N))
     surprise, noise = random.normal(size=3), random.uniform(0.1, 1, 3)
-    for row in range(3):
-        absorb(kalman, row, surprise[row], noise[row])
+    update(kalman, vec3(surprise), vec3(noise))
     gain = (
         before
         @ sensitivity.T

@@ -1,0 +1,1 @@
+"""Many runs of one scenario under dispersions. See docs/analysis.md."""

@@ -1,0 +1,136 @@
+"""The numbers that an analysis varies, and the scenario that each set of their values gives."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+from flightsw.math.randomness import generator
+from flightsw.math.records import Array
+from hil.errors import InputError, nearest
+from hil.scenario.dispersions import PUBLISHED_BOX, Spread
+from hil.scenario.loading import resolve
+from hil.scenario.resolved import Scenario
+
+MOST_CORNERS = 4096
+_SIGMAS_TO_CORNER = 3.0
+
+
+@dataclass(frozen=True)
+class Parameter:
+    table: str
+    key: str
+    component: int | None
+    low: float
+    high: float
+    normal: bool
+
+    @property
+    def name(self) -> str:
+        name = f"{self.table}.{self.key}".lstrip(".")
+        return name if self.component is None else f"{name}[{self.component}]"
+
+
+@dataclass(frozen=True)
+class Space:
+    """It holds only plain data, so that it can be sent to a worker on another machine."""
+
+    document: dict[str, Any]
+    orbit_text: str | None
+    parameters: list[Parameter]
+
+    @property
+    def lower(self) -> Array:
+        return np.array([parameter.low for parameter in self.parameters])
+
+    @property
+    def upper(self) -> Array:
+        return np.array([parameter.high for parameter in self.parameters])
+
+    @property
+    def corner_count(self) -> int:
+        return int(2 ** sum(parameter.low < parameter.high for parameter in self.parameters))
+
+    def corner(self, number: int) -> Array:
+        values, varied = self.lower, np.flatnonzero(self.lower < self.upper)
+        raised = [index for bit, index in enumerate(varied) if number >> bit & 1]
+        values[raised] = self.upper[raised]
+        return values
+
+    def draw(self, case: int) -> Array:
+        """From a stream of the case's own: the same for any number of runs or workers."""
+        random, middle = (
+            generator(self.document["seed"], "dispersions", case),
+            (self.lower + self.upper) / 2,
+        )
+        uniform = random.uniform(self.lower, self.upper)
+        normal = random.normal(middle, (self.upper - middle) / _SIGMAS_TO_CORNER)
+        return np.where([parameter.normal for parameter in self.parameters], normal, uniform)
+
+    def scenario(self, case: int, values: Array) -> Scenario:
+        document: dict[str, Any] = self.document | {"case": case}
+        for table in ("truth", "initial"):
+            document[table] = {
+                k: list(v) if isinstance(v, list) else v for k, v in document[table].items()
+            }
+        for parameter, value in zip(self.parameters, values.tolist(), strict=True):
+            if parameter.key == "epoch":
+                document["epoch"] += timedelta(seconds=value)
+            elif parameter.component is None:
+                document[parameter.table][parameter.key] = value
+            else:
+                document[parameter.table][parameter.key][parameter.component] = value
+        return resolve(document, lambda _: self.orbit_text or "")
+
+
+def space_of(scenario: Scenario) -> Space:
+    document, dispersions = scenario.document(), scenario.file.dispersions or PUBLISHED_BOX
+    document.pop("dispersions", None)
+    document["requirements"] |= document.pop("analysis_requirements")
+    parameters = _parameters("", "epoch", 0.0, dispersions.epoch) if dispersions.epoch else []
+    for table in ("truth", "initial"):
+        numeric = {k: v for k, v in document[table].items() if type(v) in (float, list)}
+        for key, spread in getattr(dispersions, table).items():
+            if key not in numeric:
+                raise InputError(
+                    f"dispersions.{table}.{key}: not a numeric key of [{table}]; "
+                    f"the nearest is {nearest(key, numeric)}"
+                )
+            parameters += _parameters(table, key, numeric[key], spread)
+    space = Space(document, scenario.start.file_text, parameters)
+    if space.corner_count == 1:
+        raise InputError("dispersions: nothing varies")
+    for values in (space.lower, space.upper):
+        try:
+            space.scenario(0, values)
+        except (InputError, OverflowError) as error:
+            raise InputError(
+                f"dispersions: they reach a scenario that cannot be: {error}"
+            ) from error
+    return space
+
+
+def _parameters(
+    table: str, key: str, value: float | list[float], spread: Spread
+) -> list[Parameter]:
+    name, centre = f"dispersions.{table}.{key}".replace("..", "."), np.atleast_1d(value)
+    for part, numbers in spread.model_dump(exclude_none=True).items():
+        if len(numbers) not in (1, len(centre)):
+            raise InputError(
+                f"{name}.{part}: has {len(numbers)} values, and takes 1 or {len(centre)}"
+            )
+    reach = (
+        _SIGMAS_TO_CORNER * np.array(spread.sigma)
+        if spread.sigma
+        else np.array(spread.plus_minus or 0)
+    )
+    low = np.broadcast_to(spread.low or centre - reach, centre.shape)
+    high = np.broadcast_to(spread.high or centre + reach, centre.shape)
+    if np.any(low > high):
+        raise InputError(f"{name}: low is more than high")
+    components = range(len(centre)) if isinstance(value, list) else [None]
+    return [
+        Parameter(table, key, component, float(least), float(most), spread.sigma is not None)
+        for component, least, most in zip(components, low, high, strict=True)
+    ]

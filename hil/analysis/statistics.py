@@ -1,0 +1,76 @@
+"""What the cases add up to."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from flightsw.math.records import Array
+from hil.analysis.histogram import quantile_deg
+from hil.analysis.store import Store
+
+
+def ecss_readings(store: Store) -> dict[str, Any]:
+    """The three readings of "the axis error is within a limit with probability p".
+
+    They are those of ECSS-E-ST-60-10C. Only random cases give confidence. A case that diverged
+    counts as 180 deg off throughout.
+    """
+    options, done = store.manifest["options"], store.done
+    p, confidence, runs = options["probability"], options["confidence"], int(done.sum())
+    peaks = np.sort(np.minimum(store.badness[done], 180.0))
+    temporal = 180.0 if store.failures else float(np.nanmax(store.figure("temporal_deg")))
+    counts, sound_share = store.counts, 1 - len(store.failures) / runs
+
+    def mixed(share: float) -> float | None:
+        return (
+            180.0
+            if sound_share < share <= 1
+            else quantile_deg(counts, share / max(sound_share, 1e-9))
+        )
+
+    readings = {
+        "probability": p,
+        "ensemble_deg": float(peaks[math.ceil(p * runs) - 1]),
+        "temporal_deg": temporal,
+        "mixed_deg": mixed(p),
+    }
+    if options["kind"] != "montecarlo":
+        return readings
+    rank = confident_rank(runs, p, confidence)
+    return readings | {
+        "confidence": confidence,
+        "accuracy": math.sqrt(math.log(2 / (1 - confidence)) / (2 * runs)),
+        "ensemble_bound_deg": None if rank is None else float(peaks[rank - 1]),
+        "temporal_coverage": (1 - confidence) ** (1 / runs),
+        "mixed_bound_deg": mixed(p + math.sqrt(math.log(1 / (1 - confidence)) / (2 * runs))),
+    }
+
+
+def confident_rank(runs: int, share: float, confidence: float) -> int | None:
+    """The lowest of the sorted runs that is above the true quantile with this confidence."""
+    k = np.arange(runs)
+    odds = np.log((runs - k) / (k + 1) * share / (1 - share))
+    below = np.exp(runs * math.log1p(-share) + np.append(0.0, odds.cumsum()))  # the binomial law
+    rank = int(np.searchsorted(below.cumsum(), confidence)) + 1
+    return rank if rank <= runs else None
+
+
+def influence(values: Array, results: Array) -> float:
+    """The share of the results' variance that one parameter explains alone, by any curve.
+
+    It is the correlation ratio over groups of neighbouring values, less what chance gives.
+    """
+    inner_edges = np.quantile(
+        values, np.linspace(0, 1, min(10, max(2, len(values) // 20)) + 1)[1:-1]
+    )
+    distinct = np.unique(values)
+    groups = np.searchsorted(distinct if len(distinct) <= 2 else inner_edges, values)
+    sizes, total = np.bincount(groups), float(np.square(results - results.mean()).sum())
+    used = sizes > 0
+    if total == 0 or len(values) <= used.sum():
+        return 0.0
+    between = float(
+        (np.square(np.bincount(groups, results - results.mean())[used]) / sizes[used]).sum()
+    )
+    return max(0.0, 1 - (1 - between / total) * (len(values) - 1) / (len(values) - int(used.sum())))

@@ -1,0 +1,97 @@
+"""Where jobs run: in this process, on the machine's cores, or on a Dask cluster."""
+
+import contextlib
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent import futures
+from typing import Any, NamedTuple, TypeVar
+
+from hil.errors import BrokeOffError, InputError
+
+J = TypeVar("J")
+R = TypeVar("R")
+_CONNECT_S = 10
+_LOOK_EVERY_S = 1.0
+
+
+class Workers(NamedTuple):
+    executor: futures.Executor
+    slots: Callable[[], int]
+
+    def run(self, work: Callable[[J], R], jobs: Iterable[J]) -> Iterator[R]:
+        """Results in the order in which they arrive. Few jobs wait at a time, so memory is flat."""
+        waiting, running = iter(jobs), set[futures.Future[R]]()
+        while True:
+            room = 2 * self.slots() - len(running)
+            running |= {
+                self.executor.submit(work, job)
+                for _, job in zip(range(room), waiting, strict=False)
+            }
+            if not running:
+                return
+            done, running = futures.wait(running, _LOOK_EVERY_S, futures.FIRST_COMPLETED)
+            try:
+                yield from (future.result() for future in done)
+            except (futures.BrokenExecutor, futures.CancelledError) as error:
+                raise BrokeOffError("a worker was lost") from error
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextlib.contextmanager
+def local_workers(count: int) -> Iterator[Workers]:
+    """Spawned, never forked: a fork would copy the compiler's locks."""
+    context = multiprocessing.get_context("spawn")
+    pool = futures.ProcessPoolExecutor(count, context, initializer=_follow_parent)
+    try:
+        yield Workers(pool, lambda: count)
+    except BaseException:
+        for child in multiprocessing.active_children():
+            child.kill()
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _follow_parent() -> None:
+    """The parent deals with Ctrl-C. If it dies, so does the worker."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def leave_after(parent: Any) -> None:
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(
+        target=leave_after, args=(multiprocessing.parent_process(),), daemon=True
+    ).start()
+
+
+@contextlib.contextmanager
+def cluster_workers(address: str) -> Iterator[Workers]:
+    try:
+        from distributed import Client
+        from distributed.scheduler import KilledWorker
+    except ImportError as error:
+        raise InputError('--scheduler needs Dask: pip install ".[cluster]" in a clone') from error
+    try:
+        client = Client(address, timeout=_CONNECT_S)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler {address}: cannot connect: {error}") from error
+
+    def slots() -> int:
+        if client.status != "running":
+            raise BrokeOffError(f"the scheduler at {address} was lost")
+        return max(1, sum(client.nthreads().values()))
+
+    try:
+        yield Workers(client.get_executor(pure=False), slots)
+    except (KilledWorker, ImportError, TimeoutError, ConnectionError) as error:
+        raise BrokeOffError(f"the cluster failed: {error}") from error
+    finally:
+        with contextlib.suppress(OSError):
+            client.close(timeout=2)

@@ -1,0 +1,123 @@
+"""`hil analyze`."""
+
+import json
+import time
+from argparse import Namespace
+from pathlib import Path
+
+from flightsw.cli import BROKE_OFF, INTERRUPTED
+from flightsw.link.waiting import in_background, wait_for
+from hil.analysis.campaigns import Campaign, total_runs
+from hil.analysis.cases import Job, fly_job
+from hil.analysis.results import summarize_analysis
+from hil.analysis.space import Space, space_of
+from hil.analysis.store import Store, claim_folder
+from hil.analysis.workers import cluster_workers, core_count, local_workers
+from hil.console import Display
+from hil.errors import BrokeOffError, InputError
+from hil.output import NOT_MET, emit, figure, requirement_lines, verdict_of
+from hil.record.folder import SCENARIO, SUMMARY
+from hil.report.analysis import write_analysis_report
+from hil.scenario.advice import warnings_for
+from hil.scenario.loading import load_scenario
+from hil.summary import Summary
+
+_MOST_WORKERS = 256
+
+
+def analyze(arguments: Namespace) -> int:
+    started_at = time.perf_counter()
+    _check_numbers(arguments)
+    scenario = load_scenario(arguments.scenario, arguments.overrides)
+    try:
+        space = space_of(scenario)
+        runs = total_runs(
+            arguments.kind, space, arguments.runs, arguments.accuracy, arguments.confidence
+        )
+    except InputError as error:
+        raise InputError(f"{arguments.scenario}: {error}") from error
+    options = {key: getattr(arguments, key) for key in ("kind", "probability", "confidence")} | {
+        "runs": runs
+    }
+    where = (
+        cluster_workers(arguments.scheduler)
+        if arguments.scheduler
+        else local_workers(arguments.workers or core_count())
+    )
+
+    store, status = None, 0
+    with Display(f"{scenario.file.name}: {runs} runs") as display:
+        for text in warnings_for(space.scenario(0, space.upper), linked=False):
+            display.warn(text)
+        try:
+            with where as workers:
+                store = Store(claim_folder(arguments.out, scenario, options), len(space.parameters))
+                if store.done.any():
+                    display.say(f"Resuming: {store.done.sum()} of {runs} runs are done.")
+                if not arguments.scheduler:
+                    wait_for(in_background(_compile, space), "starting", display.waiting)
+                Campaign(space, scenario.steps, store, workers, display.progress).fly()
+        except (KeyboardInterrupt, BrokeOffError) as error:
+            if store is None or not store.done.any():
+                raise
+            status = BROKE_OFF if isinstance(error, BrokeOffError) else INTERRUPTED
+            display.say(
+                f"error: {str(error) or 'interrupted'}; "
+                f"to resume, repeat the command with --out {store.path}"
+            )
+
+    summary = summarize_analysis(store, space) | {"wall_s": time.perf_counter() - started_at}
+    (store.path / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+    write_analysis_report(store, summary)
+    emit(arguments, summary, _lines(summary))
+    return status or (0 if summary["passed"] else NOT_MET)
+
+
+def reopen(path: Path) -> Summary:
+    """For `hil report`."""
+    space = space_of(load_scenario(str(path / SCENARIO)))
+    store = Store(path, len(space.parameters))
+    if not store.done.any():
+        raise InputError(f"{path}: holds no results yet")
+    summary = summarize_analysis(store, space)
+    write_analysis_report(store, summary)
+    return summary
+
+
+def _compile(space: Space) -> None:
+    """One step of one case fills the cache once, instead of in every worker."""
+    document = {k: v for k, v in space.document.items() if k != "duration_orbits"} | {
+        "duration_s": 1e-3
+    }
+    fly_job(Job(Space(document, space.orbit_text, space.parameters), 0, space.upper[None], 0.5))
+
+
+def _check_numbers(arguments: Namespace) -> None:
+    for name in ("accuracy", "confidence", "probability"):
+        if not 1e-9 < getattr(arguments, name) < 1:
+            raise InputError(f"--{name} must lie between 0 and 1")
+    if arguments.runs is not None and arguments.runs < 1:
+        raise InputError("--runs must be at least 1")
+    if arguments.workers is not None and not 1 <= arguments.workers <= _MOST_WORKERS:
+        raise InputError(f"--workers must be from 1 to {_MOST_WORKERS}")
+    if arguments.workers and arguments.scheduler:
+        raise InputError("give --workers or --scheduler, not both")
+
+
+def _lines(summary: Summary) -> list[str]:
+    worst, ecss = summary["worst"], summary["ecss"]
+    readings = ", ".join(
+        f"{name} {figure(ecss[f'{name}_deg'])}" for name in ("ensemble", "temporal", "mixed")
+    )
+    return [
+        f"{summary['name']}, {summary['kind']}: {verdict_of(summary)}",
+        f"  flown       {summary['runs']} runs in {summary['wall_s']:.1f} s, "
+        f"{summary['diverged']} diverged",
+        f"  axis error  {figure(worst['max_axis_deg'])} deg at worst; "
+        f"once settled, {figure(worst['settled_max_axis_deg'])}",
+        f"  ECSS        {readings} deg, at {100 * ecss['probability']:g} %",
+        f"  most from   {', '.join(each['name'] for each in summary['influence'][:3])}",
+        *requirement_lines(summary),
+        f"  worst case  {worst.get('scenario')}",
+        f"  report      {summary['report']}",
+    ]

@@ -1,0 +1,58 @@
+"""The [dispersions] table: which values an analysis varies, and how."""
+
+from typing import Annotated, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from flightsw.models.settings import as_list
+from flightsw.models.tables import NotNegative, Number, Table
+
+_AS_LIST = BeforeValidator(as_list)
+
+
+class Spread(Table):
+    """How one value varies: give `low` and `high`, or `plus_minus`, or `sigma`.
+
+    For a value with several components give one number, or one for each. They vary independently.
+    """
+
+    low: Annotated[list[Number], _AS_LIST] | None = None
+    """Uniform from here."""
+    high: Annotated[list[Number], _AS_LIST] | None = None
+    """To here."""
+    plus_minus: Annotated[list[NotNegative], _AS_LIST] | None = None
+    """Uniform within this of the scenario's value."""
+    sigma: Annotated[list[NotNegative], _AS_LIST] | None = None
+    """Normal about the scenario's value. Corners and the swarm go to 3 sigma."""
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        given = sorted(self.model_dump(exclude_none=True))
+        if given not in (["high", "low"], ["plus_minus"], ["sigma"]):
+            raise ValueError("give low and high, or plus_minus, or sigma")
+        return self
+
+
+class Dispersions(Table):
+    """What `hil analyze` varies. With no such table: the inertia by 5 % and 5 deg, the air by 25 %.
+
+    Each entry is a spread: `{low = A, high = B}` or `{plus_minus = D}` for a uniform one, or
+    `{sigma = S}` for a normal one. The last two are about the scenario's value. For a value with
+    several components, give one number or one for each. See [analysis](analysis.md).
+    """
+
+    truth: dict[str, Spread] = {}
+    """By any key of `[truth]`."""
+    initial: dict[str, Spread] = {}
+    """By any numeric key of `[initial]`."""
+    epoch: Spread | None = None
+    """In seconds from the scenario's."""
+
+
+PUBLISHED_BOX = Dispersions(
+    truth={
+        "inertia_error": Spread(low=[-0.05], high=[0.05]),
+        "inertia_rotation_deg": Spread(low=[-5.0], high=[5.0]),
+        "density_factor": Spread(low=[0.75], high=[1.25]),
+    }
+)
