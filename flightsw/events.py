@@ -55,7 +55,9 @@ def plan_events(plan: Plan) -> list[Event]:
     if plan.gains is not None:
         events.append({"event": "gains", **plan.gains._asdict()})
         if (radius := plan.gains.floquet_radius) is not None and radius >= 1.0:
-            reason = f"the Floquet radius is {radius:.3g}: small errors grow from orbit to orbit"
+            reason = f"the Floquet radius is {radius:.3g}: small errors grow"
+            if plan.matrix_gain is not None:
+                reason += " under the scalar law, so the craft may never acquire its goal"
             events.append({"event": "unstable", **_warning(reason)})
     return events if plan.request.config.closed_loop else []
 

@@ -75,6 +75,8 @@ def _floquet_search(
     n = request.mean_motion_rad_s
     units = request.mean_inertia_kg_m2 * np.array([n**2, n])
     lower, upper = np.log([_STIFFNESS_RANGE, _DAMPING_RANGE]).T
+    lightest = np.linalg.eigvalsh(request.craft[0].inertia_kg_m2)[0]
+    lower += min(0.0, math.log(1.5 * lightest / request.mean_inertia_kg_m2))  # for a slender craft
 
     def gains_at(population: Array) -> Array:
         gains = units * np.exp(population)
