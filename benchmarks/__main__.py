@@ -2,9 +2,15 @@ import argparse
 import os
 import platform
 
-from benchmarks import link, planning, starting
+from benchmarks import analysis, flight_step, link, planning, starting
 
-PARTS = {"start": starting.measure, "plan": planning.measure, "link": link.measure}
+PARTS = {
+    "start": starting.measure,
+    "plan": planning.measure,
+    "link": link.measure,
+    "step": flight_step.measure,
+    "analysis": analysis.measure,
+}
 
 parser = argparse.ArgumentParser(prog="scripts/benchmark")
 parser.add_argument("parts", nargs="*", metavar="PART", help=f"of: {', '.join(PARTS)}; default all")

@@ -104,6 +104,16 @@ def _idle_keys(scenario: Scenario, linked: bool) -> list[tuple[bool, str, dict[s
             "unless wheels point and magnetorquers are fitted",
             {"control": "unload_wheels"},
         ),
+        (
+            not (flight.closed_loop and flight.actuator == "magnetorquers"),
+            "unless magnetorquers point",
+            {"control": "matrix_gain"},
+        ),
+        (
+            not (flight.adaptive and flight.actuator == "magnetorquers"),
+            "without control.adaptive and magnetorquers",
+            {"guidance": "replan_early"},
+        ),
         (not has_friction, "without wheel friction", {"truth": "wheel_friction_factor"}),
         (
             not file.wheels,

@@ -14,6 +14,7 @@ BASES = {
     "magnetic": (
         "magnetic-6u",
         *SHORT,
+        "control.matrix_gain=false",
         "magnetorquers.max_dipole_a_m2=0.003",
         "initial.rate_deg_s=[0,0.01,0]",
     ),
@@ -58,6 +59,7 @@ wheels.lag_s=0.1 truth.wheel_friction_factor=1.5 truth.orbit_error_m=9000
 control.adaptive=false control.adaptive=true control.unload_wheels=false
 estimation.inertia_sigma=0.1 estimation.density_sigma=1 estimation.torque_noise_nm=1e-6
 estimation.dipole_sigma_a_m2_per_root_kg=0.1 estimation.center_of_mass_sigma=0.1
+case=1 control.matrix_gain=true
 link.timeout_s=9 link.drop_fraction=0.1 link.corrupt_fraction=0.1
 """.split()  # noqa: SIM905
 SENSOR_CHANGES = """
@@ -78,7 +80,18 @@ tachometers.rate_hz=0.5 tachometers.noise_rad_s=0.2 tachometers.bias_rad_s=0.1
 tachometers.resolution_rad_s=0.2
 """.split()  # noqa: SIM905
 TESTED_ELSEWHERE = (
-    *("format", "name", "description", "requirements.", "faults.", "commands.", "modes."),
+    *(
+        "format",
+        "name",
+        "description",
+        "requirements.",
+        "faults.",
+        "commands.",
+        "modes.",
+        "dispersions.",
+        "analysis_requirements.",
+        "guidance.replan_early",
+    ),
     *("orbit.file", "orbit.satellite", "orbit.position_m", "orbit.velocity_m_s"),
 )
 

@@ -6,23 +6,31 @@ from scipy.spatial.transform import Rotation
 
 from tests.support import flown, shipped
 
+SCALAR = "control.adaptive=false", "control.matrix_gain=false"
+
 
 @pytest.mark.parametrize("hour", range(0, 24, 4))
-def test_magnetic_6u_holds_the_orbital_frame_at_any_time_of_day(hour):
-    summary = flown(shipped("magnetic-6u", f"epoch=2024-01-01T{hour:02}:00:00Z")).summary
+def test_least_squares_and_the_scalar_law_hold_the_orbital_frame(hour):
+    summary = flown(
+        shipped(
+            "magnetic-6u", f"epoch=2024-01-01T{hour:02}:00:00Z", "guidance.planner=refined", *SCALAR
+        )
+    ).summary
     assert summary["pointing"]["max_axis_deg"] <= 4.5
     assert (summary["passed"], summary["plans"], summary["steps"]) == (True, 6, 34402)
 
 
 def test_both_laws_fly_the_magnetic_plan():
-    assert flown(shipped("magnetic-6u", "control.law=quaternion")).summary["passed"]
+    assert flown(
+        shipped("magnetic-6u", "control.law=quaternion", "guidance.planner=refined", *SCALAR)
+    ).summary["passed"]
 
 
 def test_planning_is_what_buys_the_pointing():
     refined, published, unplanned = (
-        flown(
-            shipped("magnetic-6u", f"guidance.planner={planner}", "control.adaptive=false")
-        ).summary["pointing"]["max_deg"]
+        flown(shipped("magnetic-6u", f"guidance.planner={planner}", *SCALAR)).summary["pointing"][
+            "max_deg"
+        ]
         for planner in ("refined", "published", "none")
     )
     assert 4 * refined < 2 * published < unplanned

@@ -12,6 +12,9 @@ from hil.report.thinning import BUCKETS, Envelope
 from tests.support import hil, sets
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+needs_chromium = pytest.mark.skipif(
+    not CHROMIUM and not os.environ.get("CI"), reason="needs chromium on the PATH"
+)
 MARKUP = "</script><script>console.error('x')</script><b id=injected>"
 
 
@@ -39,7 +42,7 @@ def rendered(page, profile):
     return elements, [line for line in result.stderr.splitlines() if ":CONSOLE" in line]
 
 
-@pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="needs chromium on the PATH")
+@needs_chromium
 @pytest.mark.parametrize(
     ("name", "own_charts"),
     [

@@ -11,7 +11,7 @@ from flightsw.math.quaternions import Quat
 from tests.support import first_request, flown, rotation, shipped
 
 
-@pytest.fixture(scope="module", params=["refined", "published"])
+@pytest.fixture(scope="module", params=["peak", "refined", "published"])
 def two_plans(request):
     first = first_request(shipped("magnetic-6u", f"guidance.planner={request.param}"))
     reference = planning.make_plan(first).reference
@@ -33,8 +33,10 @@ def test_a_plan_depends_on_its_request_alone(two_plans):
     assert planning.make_plan(request).reference.knots.tobytes() == plan.reference.knots.tobytes()
 
 
-def test_the_default_plan_all_but_removes_the_torque_along_the_field():
-    details = planning.make_plan(first_request(shipped("magnetic-6u"))).details
+def test_least_squares_all_but_remove_the_torque_along_the_field():
+    details = planning.make_plan(
+        first_request(shipped("magnetic-6u", "guidance.planner=refined"))
+    ).details
     assert details["unplanned_torque_along_field_nm"] == pytest.approx(17.6e-9, rel=0.02)
     assert details["torque_along_field_nm"] < 1e-9
     assert details["refinement_costs"][-1] < details["swarm_costs"][-1] < details["swarm_costs"][0]
@@ -55,7 +57,7 @@ def test_unsound_references_are_refused(two_plans):
 
 
 def test_plans_are_made_ahead_off_the_control_thread_and_a_refused_one_is_not_flown(monkeypatch):
-    refined, calls = planning._MAGNETIC_PLANNERS["refined"], []
+    refined, calls = planning._MAGNETIC_PLANNERS["peak"], []
 
     def second_plan_jumps(request, course):
         calls.append((threading.current_thread(), request.start_s - request.known_at_s))
@@ -63,11 +65,11 @@ def test_plans_are_made_ahead_off_the_control_thread_and_a_refused_one_is_not_fl
             return Planned(holding(Quat(1.0, 0.0, 0.0, 0.0), True), {})
         return refined(request, course)
 
-    monkeypatch.setitem(planning._MAGNETIC_PLANNERS, "refined", second_plan_jumps)
+    monkeypatch.setitem(planning._MAGNETIC_PLANNERS, "peak", second_plan_jumps)
     run = flown(shipped("magnetic-6u", "duration_orbits=1.4"))
     assert threading.main_thread() not in [thread for thread, _ in calls]
     assert calls[1][1] > 500
     assert (run.summary["plans"], run.summary["plans_refused"]) == (1, 1)
     assert "plan refused at t = 5734 s: it does not join" in run.summary["warnings"][-1]
-    assert np.abs(np.diff(run.data["reference_pitch_deg"])).max() < 0.02
+    assert np.abs(np.diff(run.data["reference_pitch_deg"][5700:5800], 2)).max() < 1e-3
     assert not run.summary["passed"]
