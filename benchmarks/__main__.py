@@ -2,12 +2,13 @@ import argparse
 import os
 import platform
 
-from benchmarks import analysis, flight_step, link, planning, starting
+from benchmarks import analysis, flight_step, link, planning, slews, starting
 
 PARTS = {
     "start": starting.measure,
     "plan": planning.measure,
     "link": link.measure,
+    "slews": slews.measure,
     "step": flight_step.measure,
     "analysis": analysis.measure,
 }

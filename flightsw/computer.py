@@ -16,9 +16,12 @@ from flightsw.link.orders import Order
 from flightsw.link.payloads import Command, Event, Mode, Sensors
 from flightsw.link.waiting import in_background
 from flightsw.math.kernel import bind
+from flightsw.math.motion import Motion
+from flightsw.math.quaternions import quat
 from flightsw.math.records import Records, copy_of
-from flightsw.math.vectors import Vec3, norm, vec3
+from flightsw.math.vectors import ZERO, Vec3, norm, vec3
 from flightsw.models.orbit import coast
+from flightsw.models.parts import FIRST_TORQUER, FIRST_WHEEL
 from flightsw.planning import Plan, goal_reference, is_outdated, make_plan
 from flightsw.schedule import Schedule, Waiter
 from flightsw.signs import is_able
@@ -51,7 +54,7 @@ class FlightComputer:
             flight_step, self.state, sensors, self.command, then=(self.reference.knots,)
         )
         self._config, self._state = config, self.state[0]
-        self._has_plan = False
+        self._has_plan, self._imaged = False, frozenset[int]()
         self._anchor = 0.0, vec3(config.orbit.position_m), vec3(config.orbit.velocity_m_s)
 
     def attend(
@@ -80,13 +83,24 @@ class FlightComputer:
     def request(self, number: int, start_s: float) -> PlanRequest:
         """For a plan, from what is known now."""
         known = self._state.known
+        craft = copy_of(known.filter.craft if self._config.adaptive else known.told)
+        dead = known.health.fault[FIRST_WHEEL:FIRST_TORQUER] != 0
+        craft[0].wheel_max_torque_nm[dead] = 0.0
+        pointing = (
+            self._state.modes.current in (Mode.ACQUIRE, Mode.TRACK) or not self._state.modes.started
+        )
+        motion = Motion(quat(known.q_ib), vec3(known.rate_b_rad_s), ZERO)
         return PlanRequest(
             self._config,
-            copy_of(known.filter.craft if self._config.adaptive else known.told),
+            craft,
             number,
             start_s,
             *self._orbit_to_plan_on(),
             vec3(known.wheel_momentum_b_nms),
+            motion
+            if self._config.guidance.maneuvers and known.attitude_known and pointing
+            else None,
+            self._imaged,
             self.reference if self._has_plan else None,
         )
 
@@ -121,7 +135,8 @@ class FlightComputer:
 
     def _take_on(self, plan: Plan) -> None:
         state = self._state
-        self._fly(plan.reference)
+        self.reference = plan.reference
+        self._imaged |= {event["target"] for event in plan.events if event["event"] == "imaging"}
         self._has_plan = True
         state.known.outlook = plan.outlook[0]
         if plan.matrix_gain is not None:
@@ -129,9 +144,6 @@ class FlightComputer:
         if plan.gains is not None:
             state.law.attitude_gain_nm = plan.gains.attitude_gain_nm
             state.law.rate_gain_nms = plan.gains.rate_gain_nms
-
-    def _fly(self, reference: Reference) -> None:
-        self.reference, self._state.orbital_reference = reference, reference.orbital
 
     def _obey(self, given: Any, tick: int) -> list[Event]:
         try:
@@ -146,7 +158,7 @@ class FlightComputer:
         if order.mode is None:
             guidance = self._config.guidance.model_copy(update=order.goal_keys)
             self._config = self._config.model_copy(update={"guidance": guidance})
-            self._fly(goal_reference(self._config))
+            self.reference = goal_reference(self._config)
             self._has_plan = self._state.matrix_gain.ready = False
             self.schedule.plan_soon(tick)
             return events

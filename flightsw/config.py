@@ -3,8 +3,11 @@
 from datetime import datetime
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import AwareDatetime, Field, model_validator
 
+from flightsw.goals import Guidance
+from flightsw.math.records import Array
 from flightsw.math.vectors import vec3
 from flightsw.models.orbit import period_s
 from flightsw.models.sensor_settings import SensorSettings
@@ -20,7 +23,6 @@ from flightsw.models.tables import (
     NotNegative,
     Number,
     Positive,
-    Quaternion,
     Seed,
     StepSeconds,
     Table,
@@ -30,25 +32,12 @@ from flightsw.models.tables import (
 Actuator = Literal["magnetorquers", "wheels", "none"]
 
 
-class Guidance(Table):
-    """What the craft is to do."""
-
-    goal: Literal["orbital", "inertial"] = "orbital"
-    """The frame in which it is to hold still."""
-    target_quaternion: Quaternion = [1.0, 0.0, 0.0, 0.0]
-    """The attitude to hold: it turns body vectors into that frame."""
-    replan_early: bool = True
-    """With `control.adaptive`: plan again as soon as the estimates have moved."""
-    planner: Literal["peak", "refined", "published", "none"] = "peak"
-    """For magnetorquers. "none" tracks the goal itself."""
-
-
 class Control(Table):
     """How the reference is tracked."""
 
     actuator: Actuator | None = None
     """By default the wheels if they are fitted, else the magnetorquers."""
-    law: Literal["direction-cosine", "quaternion"] | None = None
+    law: Literal["direction-cosine", "quaternion", "inverse-dynamics"] | None = None
     """By default "direction-cosine" for magnetorquers and "quaternion" for wheels."""
     attitude_gain_nm: NotNegative | None = None
     """Of the chosen law. By default worked out from the craft."""
@@ -170,10 +159,16 @@ class FlightConfig(Table):
         return self.actuator != "none" and self.control.open_loop_wheel_torque_nm is None
 
     @property
-    def quaternion_law(self) -> bool:
+    def law(self) -> str:
         """By default each actuator flies the law that it was published with."""
-        law = self.control.law
-        return self.actuator == "wheels" if law is None else law == "quaternion"
+        return self.control.law or (
+            "quaternion" if self.actuator == "wheels" else "direction-cosine"
+        )
+
+    @property
+    def wheel_bias_rad_s(self) -> Array:
+        """The speeds that the wheels' spare freedom holds."""
+        return self.wheels.each(self.wheels.initial_speed_rad_s) if self.wheels else np.zeros(0)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -181,6 +176,10 @@ class FlightConfig(Table):
             raise ValueError(f'control.actuator is "{self.actuator}", but none are fitted')
         if self.target_thresholds_deg[1] <= self.target_thresholds_deg[0]:
             raise ValueError("modes.off_target_deg must be more than modes.on_target_deg")
+        if self.actuator != "wheels" and self.guidance.maneuvers:
+            raise ValueError(f'guidance.goal = "{self.guidance.goal}" needs wheels as the actuator')
+        if self.actuator == "magnetorquers" and self.law == "inverse-dynamics":
+            raise ValueError('control.law = "inverse-dynamics" needs wheels as the actuator')
         check_wheels_fit(self.spacecraft, self.wheels)
         if (torques := self.control.open_loop_wheel_torque_nm) is not None:
             count = len(self.wheels.axes) if self.wheels else 0

@@ -50,6 +50,7 @@ def plan_events(plan: Plan) -> list[Event]:
     events: list[Event] = [{"event": "plan", **common}]
     if plan.refusal is not None:
         events = [{"event": "plan_refused", **_warning(plan.refusal), **common}]
+    events += plan.events
     if "obstacle" in plan.details and plan.gains is not None:
         events.append({"event": "cannot_hold", **_warning(plan.details["obstacle"])})
     if plan.gains is not None:

@@ -6,6 +6,7 @@ import math
 from flightsw.config import FlightConfig
 from flightsw.control.allocation import prepare_allocator
 from flightsw.control.coils import prepare_coil_driver
+from flightsw.control.lyapunov import LAWS
 from flightsw.control.momentum import prepare_momentum_gains
 from flightsw.estimation.estimator import Estimator
 from flightsw.estimation.filter_state import prepare_filter
@@ -38,12 +39,11 @@ def _first_state(config_json: str) -> Records[FlightState]:
     prepare_allocator(state.allocator, craft)
     prepare_coil_driver(state.coils, state.known.suite, config.step_s)
     prepare_momentum_gains(state.momentum, craft, mean_motion, config.step_s)
-    if config.wheels:
-        state.momentum.bias_speed_rad_s[: craft.wheel_count] = config.wheels.initial_speed_rad_s
+    state.momentum.bias_speed_rad_s[: craft.wheel_count] = config.wheel_bias_rad_s
     state.step_s, state.closed_loop = config.step_s, config.closed_loop
     state.adaptive, state.unloads = config.adaptive, config.unloads
-    state.orbital_reference = config.guidance.goal == "orbital"
-    state.law.quaternion_form = config.quaternion_law
+    state.law.form = LAWS.index(config.law)
+    state.law.most_torque_b_nm = craft.wheel_max_torque_nm @ abs(craft.wheel_axis_b)
     state.modes.current = Mode.DETUMBLE if config.closed_loop else Mode.IDLE
     if (torques := config.control.open_loop_wheel_torque_nm) is not None:
         state.modes.current = Mode.OPEN_LOOP

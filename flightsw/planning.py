@@ -1,6 +1,7 @@
 """Making one plan: a pure function of its request."""
 
 import time
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,9 +11,9 @@ from flightsw.control.gains import Gains, choose_gains
 from flightsw.control.riccati import MatrixGain, matrix_gain
 from flightsw.guidance.checks import PlanError, check_reference
 from flightsw.guidance.course import SAMPLES_PER_ORBIT, PlanRequest, Waypoint, forecast, foresee
-from flightsw.guidance.magnetic import Planned, plan_peak, plan_published, plan_refined
+from flightsw.guidance.magnetic import plan_peak, plan_published, plan_refined
 from flightsw.guidance.offsets import torque_along_field_nm
-from flightsw.guidance.reference import Reference, holding
+from flightsw.guidance.reference import Planned, Reference, holding
 from flightsw.math.quaternions import quat
 from flightsw.math.records import Records, columns
 from flightsw.models.craft import Craft
@@ -34,10 +35,13 @@ class Plan(NamedTuple):
     refusal: str | None
     """Why the planner's reference was refused; `reference` is then the one to go on with."""
     details: dict[str, Any]
+    events: Sequence[dict[str, Any]]
 
 
 def goal_reference(config: FlightConfig) -> Reference:
-    return holding(quat(config.guidance.target_quaternion), config.guidance.goal == "orbital")
+    return holding(
+        quat(config.guidance.target_quaternion), config.guidance.goal in ("orbital", "targets")
+    )
 
 
 def make_plan(request: PlanRequest) -> Plan:
@@ -48,12 +52,13 @@ def make_plan(request: PlanRequest) -> Plan:
     magnetic = config.actuator == "magnetorquers" and config.closed_loop
     course, refusal = forecast(request) if magnetic else None, None
     details: dict[str, Any] = {}
+    events: Sequence[dict[str, Any]] = ()
     try:
         with np.errstate(all="ignore"):  # the check finds what is not finite
-            reference, details = _plan_reference(request, course)
+            reference, details, events = _plan_reference(request, course)
         check_reference(request, reference)
     except (PlanError, np.linalg.LinAlgError) as error:
-        reference, refusal = request.previous or goal_reference(config), str(error)
+        reference, refusal, events = request.previous or _fallback(request), str(error), ()
     gains = (
         choose_gains(request, reference)
         if request.previous is None and config.closed_loop
@@ -65,21 +70,32 @@ def make_plan(request: PlanRequest) -> Plan:
         else None
     )
     details["cpu_s"] = time.thread_time() - started_s
-    return Plan(request, reference, outlook, course, table, gains, refusal, details)
+    return Plan(request, reference, outlook, course, table, gains, refusal, details, events)
+
+
+def _fallback(request: PlanRequest) -> Reference:
+    """With no plan at all. A slew that was refused is not flown by the feedback instead."""
+    if request.config.guidance.goal == "slew" and request.motion is not None:
+        return holding(request.motion.attitude, orbital=False)
+    return goal_reference(request.config)
 
 
 def _plan_reference(request: PlanRequest, course: Records[Waypoint] | None) -> Planned:
     name = request.config.guidance.planner
+    if request.config.guidance.maneuvers and request.config.closed_loop:
+        from flightsw.slews.maneuvers import plan_maneuvers  # only those who slew wait for it
+
+        return plan_maneuvers(request)
     if course is None or name == "none":
         return Planned(goal_reference(request.config), {"planner": "none"})
-    reference, details = _MAGNETIC_PLANNERS[name](request, course)
+    reference, details, _ = _MAGNETIC_PLANNERS[name](request, course)
     return Planned(reference, {"planner": name, **details})
 
 
 def is_outdated(plan: Plan, craft: Records[Craft], time_s: float) -> bool:
     """Whether new estimates change the torque along the field that the coming half orbit needs."""
     if plan.course is None:
-        return False
+        return "waits_for_attitude" in plan.details
     first = np.searchsorted(columns(plan.course).time_s, time_s)
     ahead = columns(plan.course)[first : first + SAMPLES_PER_ORBIT // 2]
     unswayed = np.zeros((1, 3, len(ahead), 3))

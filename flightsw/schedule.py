@@ -25,7 +25,7 @@ class Schedule:
         """`start_plan` takes a plan's number and the time at which it is to take effect."""
         self._ticks_per_orbit, self._step_s = config.period_s / config.step_s, config.step_s
         self._start_plan, self._is_outdated = start_plan, is_outdated
-        self._reviews = config.replans_early
+        self._reviews = config.replans_early or config.guidance.maneuvers
         self._number = self._ask_tick = self._start_tick = self.due_tick = 0
         self._pending: Future[Plan] | None = None
         self._current: Plan | None = None

@@ -2,34 +2,44 @@
 
 import math
 import time
+from collections import deque
 from concurrent.futures import Future
 from typing import Any, TypeVar
 
+import msgpack
 from pydantic import ValidationError
 
 from flightsw import __version__
 from flightsw.computer import FlightComputer
 from flightsw.config import FlightConfig
 from flightsw.link.errors import LinkLostError
-from flightsw.link.messages import PROTOCOL_VERSION, Kind, Message, decode, encode
+from flightsw.link.messages import (
+    MAX_CONFIG_BYTES,
+    PIECE_BYTES,
+    PROTOCOL_VERSION,
+    Kind,
+    Message,
+    decode,
+    encode,
+)
 from flightsw.link.payloads import Event, Sensors, command_payload, sensor_payload
 from flightsw.link.transport import Transport
 from flightsw.link.waiting import in_background, wait_for
 
 T = TypeVar("T")
 _POLL_S = 0.25
-_NO_EVENTS: list[Event] = []
 
 
 class _Session:
     """One run, from hello to goodbye."""
 
-    def __init__(self, transport: Transport, hello: Message) -> None:
+    def __init__(self, transport: Transport, hello: Message, pieces: bytes) -> None:
         self.number = hello.session
         self.timeout_s = float(hello.body["timeout_s"])
         self.sequence = 0
         self.last_reply = self.frame(Kind.WELCOME, {"software": f"swarmpoint {__version__}"})
-        config = FlightConfig.model_validate(hello.body["config"])
+        config = FlightConfig.model_validate(hello.body.get("config") or msgpack.unpackb(pieces))
+        self._untold: deque[Event] = deque()
         self._transport = transport
         self._loading = in_background(FlightComputer, config, Sensors.zeros())
         self._computer: FlightComputer | None = None
@@ -40,15 +50,26 @@ class _Session:
     def answer(self, sensors: Message) -> bytes:
         """The command for the next tick."""
         self.sequence = sensors.sequence
-        computer, tick, events = self._computer or self._load(), sensors.sequence - 1, _NO_EVENTS
+        computer, tick = self._computer or self._load(), sensors.sequence - 1
         values, orders = sensors.body
         self._sensors.write(values)
         if orders or tick >= computer.schedule.due_tick:
-            events = computer.attend(tick, orders, self._wait)
+            self._untold += computer.attend(tick, orders, self._wait)
         if computer.step(computer.reference.knots):
-            events = events + computer.notices()
+            self._untold += computer.notices()
+        events = self._events_that_fit() if self._untold else ()
         self.last_reply = self.frame(Kind.COMMAND, (self._command.read(), events))
         return self.last_reply
+
+    def _events_that_fit(self) -> list[Event]:
+        """The rest go with the next commands."""
+        events, room = [], PIECE_BYTES
+        while (
+            self._untold
+            and (room := room - len(msgpack.packb(self._untold[0]))) > -PIECE_BYTES // 2
+        ):
+            events.append(self._untold.popleft())
+        return events
 
     def _load(self) -> FlightComputer:
         computer = self._computer = self._wait(self._loading)
@@ -69,6 +90,7 @@ class Server:
         self._transport, self._patient = transport, patient
         self._session: _Session | None = None
         self._frames_corrupt = 0
+        self._pieces = bytearray()
 
     def serve(self) -> int:
         """Wait for a host, fly its run, and return the number of ticks when it says goodbye."""
@@ -112,20 +134,31 @@ class Server:
             return self._session
         elif message.kind == Kind.HELLO:
             return self._open(message)
+        elif message.kind == Kind.PIECE:
+            self._take_piece(message)
         elif message.kind == Kind.SENSORS:
             self._refuse(message, "it knows no such session; it may have been restarted")
         return None
+
+    def _take_piece(self, message: Message) -> None:
+        """Of a configuration that is too long for the hello."""
+        match message.body:
+            case [int(offset), bytes(piece)] if 0 <= offset <= len(self._pieces) < MAX_CONFIG_BYTES:
+                self._pieces[offset:] = piece
+                self._transport.send(encode(Kind.PIECE, message.session, 0, len(self._pieces)))
+            case _:
+                self._refuse(message, "a piece of the configuration is out of place")
 
     def _open(self, hello: Message) -> _Session | None:
         if self._session is not None:
             self._refuse(hello, "it is busy with another run")
             return None
         try:
-            self._session = _Session(self._transport, hello)
+            self._session = _Session(self._transport, hello, bytes(self._pieces))
         except ValidationError as error:
             first = error.errors()[0]
             self._refuse(hello, f"config.{'.'.join(map(str, first['loc']))}: {first['msg']}")
-        except (KeyError, TypeError, ValueError):
+        except (AttributeError, KeyError, TypeError, ValueError):
             self._refuse(hello, "a hello needs timeout_s and config")
         self._frames_corrupt = 0
         return self._session

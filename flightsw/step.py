@@ -8,16 +8,18 @@ from flightsw.control.lyapunov import Law, lyapunov_torque
 from flightsw.control.momentum import MomentumGains, upkeep_torques
 from flightsw.control.riccati import MatrixGain, covers, error_to_come_rad, matrix_torque
 from flightsw.estimation.estimator import Estimator, observe, situation_of
-from flightsw.guidance.reference import Knot, base_frame, evaluate
+from flightsw.guidance.reference import Knot, base_frame, evaluate, in_orbital_frame
 from flightsw.link.payloads import Command, Mode, Sensors
 from flightsw.math.kernel import formula, kernel
-from flightsw.math.motion import compose
+from flightsw.math.motion import Motion, compose
 from flightsw.math.quaternions import quat
 from flightsw.math.records import Array, Record, Records, shaped
-from flightsw.math.vectors import ZERO, Vec3, cross, store, vec3
+from flightsw.math.vectors import ZERO, Vec3, cross, mat3, store, vec3
 from flightsw.models.constants import MAX_WHEELS
+from flightsw.models.craft import Craft
 from flightsw.models.inverse_dynamics import tracking
 from flightsw.models.outlook import look_up
+from flightsw.models.torques import Situation
 from flightsw.modes import Modes, next_mode
 from flightsw.notices import Notices
 from flightsw.signs import CALM, Thresholds, read_signs
@@ -35,7 +37,6 @@ class FlightState(Record):
     adaptive: bool
     unloads: bool
     open_loop_torque_nm: Array = shaped(MAX_WHEELS)
-    orbital_reference: bool
     modes: Modes
     thresholds: Thresholds
     law: Law
@@ -67,10 +68,15 @@ def _act(state: FlightState, command: Command, knots: Records[Knot]) -> None:
     known = state.known
     craft = known.filter.craft if state.adaptive else known.told
     situation = situation_of(known, look_up(known.outlook, known.time_s))
-    base = base_frame(
-        state.orbital_reference, situation.position_i_m, situation.velocity_i_m_s, craft.j2
-    )
-    reference = compose(base, evaluate(knots, known.time_s))
+    reference = _reference_at(knots, known.time_s, situation, craft.j2)
+    moving = len(knots) > 1 and state.thresholds.uses_wheels
+    if moving:  # the torque is held through the step, so it must give the step's mean acceleration
+        later = _reference_at(knots, known.time_s + state.step_s, situation, craft.j2)
+        mean = (later.rate_rad_s - reference.rate_rad_s) / state.step_s
+        if not in_orbital_frame(knots, known.time_s) or not in_orbital_frame(
+            knots, known.time_s + state.step_s
+        ):
+            reference = Motion(reference.attitude, reference.rate_rad_s, mean)
 
     store(command.dipole_b_a_m2, ZERO)
     command.coil_on_s = 0.0
@@ -91,8 +97,10 @@ def _act(state: FlightState, command: Command, knots: Records[Knot]) -> None:
             torque = (
                 matrix_torque(table, standing, time_s)
                 if by_matrix
-                else lyapunov_torque(state.law, standing)
+                else lyapunov_torque(state.law, craft, standing)
             )
+            if moving:
+                torque = torque + _gyroscopic_change(craft, known, reference, state.step_s / 2.0)
             _point(state, torque, command)
         else:
             _damp(state, signs & CALM != 0, command)
@@ -102,6 +110,21 @@ def _act(state: FlightState, command: Command, knots: Records[Knot]) -> None:
     store(command.reference_q_ib, reference.attitude)
     store(command.estimate_q_ib, quat(known.q_ib))
     store(command.estimate_sigma_b_rad, vec3(known.sigma_b_rad))
+
+
+@formula
+def _reference_at(knots: Records[Knot], time_s: float, now: Situation, j2: bool) -> Motion:
+    base = base_frame(in_orbital_frame(knots, time_s), now.position_i_m, now.velocity_i_m_s, j2)
+    return compose(base, evaluate(knots, time_s))
+
+
+@formula
+def _gyroscopic_change(craft: Craft, known: Estimator, reference: Motion, after_s: float) -> Vec3:
+    rate = vec3(known.rate_b_rad_s)
+    momentum = mat3(craft.inertia_kg_m2) @ rate + vec3(known.wheel_momentum_b_nms)
+    return after_s * (
+        cross(reference.acceleration_rad_s2, momentum) - cross(rate, cross(rate, momentum))
+    )
 
 
 @formula

@@ -31,6 +31,7 @@ class Tally:
             settled_max_deg=error[settled],
             max_axis_deg=axis_error,
             settled_max_axis_deg=axis_error[settled],
+            tracking_max_deg=batch["tracking_error_deg"],
             settled_tracking_max_deg=batch["tracking_error_deg"][settled],
             **actuator_use(self._scenario, batch),
         )
@@ -62,7 +63,7 @@ class Tally:
             "pointing": {
                 **peaks("max_deg settled_max_deg max_axis_deg settled_max_axis_deg"),
                 "settled_rms_deg": mean("settled_squares", "settled", root=True),
-                **peaks("settled_tracking_max_deg"),
+                **peaks("tracking_max_deg settled_tracking_max_deg"),
             },
             "actuators": peaks("dipole_fraction wheel_torque_fraction wheel_momentum_fraction"),
             "estimate": {

@@ -4,7 +4,7 @@ import json
 from argparse import Namespace
 from typing import Any
 
-from flightsw.cli import BROKE_OFF, INTERRUPTED
+from flightsw.cli import BAD_INPUT, BROKE_OFF, INTERRUPTED
 from hil.console import printable
 
 NOT_MET = 1
@@ -21,7 +21,7 @@ def figure(value: float | None) -> str:
 def exit_status(summary: dict[str, Any]) -> int:
     if summary["status"] == "complete":
         return 0 if summary["passed"] else NOT_MET
-    return INTERRUPTED if summary["status"] == "interrupted" else BROKE_OFF
+    return {"interrupted": INTERRUPTED, "refused": BAD_INPUT}.get(summary["status"], BROKE_OFF)
 
 
 def verdict_of(summary: dict[str, Any]) -> str:
@@ -51,6 +51,13 @@ def summary_lines(summary: dict[str, Any]) -> list[str]:
             settled = pointing[f"settled_{key}"]
             tail = "" if settled is None else f", {figure(settled)} once settled"
             lines.append(f"  {label:<11} {figure(pointing[key])} deg at most{tail}")
+    maneuvers = summary["maneuvers"]
+    if slews := maneuvers["slews"]:
+        lines.append(f"  slews       {len(slews)}, the longest {figure(maneuvers['slew_max_s'])} s")
+    if targets := maneuvers["targets"]:
+        lines.append(
+            f"  targets     {len(targets) - maneuvers['targets_skipped']} of {len(targets)} imaged"
+        )
     return [*lines, *requirement_lines(summary), f"  report      {summary['report']}"]
 
 

@@ -16,6 +16,8 @@ from groundsim.telemetry import Row
 from groundsim.timeline import tick_at
 from hil.scenario.schema import ScenarioFile
 
+_GOALS = ("orbital", "inertial", "slew", "targets")
+_ORBITAL, _TARGETS = 0, 3
 _DEGREES = 180.0 / math.pi
 
 
@@ -34,7 +36,7 @@ class Goals:
     """The goal at each time: the scenario's, until the flight side accepts another."""
 
     def __init__(self, file: ScenarioFile) -> None:
-        self.changes = [(0.0, file.guidance.goal == "orbital", file.guidance.target_quaternion)]
+        self.changes = [(0.0, _GOALS.index(file.guidance.goal), file.guidance.target_quaternion)]
         self._step_s = file.step_s
         # Answers come in the order of the commands. The goal is the scenario's own, not an echo.
         self._unanswered = sorted(file.commands, key=lambda order: tick_at(order.at_s, file.step_s))
@@ -45,44 +47,46 @@ class Goals:
             if order.goal and event["event"] == "command_accepted":
                 time_s = tick_at(order.at_s, self._step_s) * self._step_s
                 self.changes.append(
-                    (time_s, order.goal == "orbital", order.goal_keys["target_quaternion"])
+                    (time_s, _GOALS.index(order.goal), order.goal_keys["target_quaternion"])
                 )
 
-    def stretches(self, rows: Records[Row]) -> Iterator[tuple[bool, Array, slice]]:
+    def stretches(self, rows: Records[Row]) -> Iterator[tuple[int, Array, slice]]:
         """Each goal that holds for some of the rows, and for which."""
         starts = np.searchsorted(columns(rows).time_s, [time_s for time_s, _, _ in self.changes])
-        for (_, orbital, target), start, stop in zip(
+        for (_, goal, target), start, stop in zip(
             self.changes, starts, [*starts[1:], len(rows)], strict=True
         ):
             if start < stop:
-                yield orbital, np.array(target), slice(start, stop)
+                yield goal, np.array(target), slice(start, stop)
 
 
 class PointingMeter:
     def __init__(self, goals: Goals) -> None:
         self._goals = goals
-        self._measure = bind(_measure, then=(True, np.zeros(4), Row.zeros(), Pointing.zeros()))
+        self._measure = bind(_measure, then=(0, np.zeros(4), Row.zeros(), Pointing.zeros()))
 
     def __call__(self, rows: Records[Row]) -> Records[Pointing]:
         pointing = Pointing.zeros(len(rows))
-        for orbital, target, part in self._goals.stretches(rows):
-            self._measure(orbital, target, columns(rows)[part], columns(pointing)[part])
+        for goal, target, part in self._goals.stretches(rows):
+            self._measure(goal, target, columns(rows)[part], columns(pointing)[part])
         return pointing
 
 
 @formula
-def from_goal(row: Row, orbital: bool, target: Array, q_ib: Array) -> Quat:
+def from_goal(row: Row, goal: int, target: Array, q_ib: Array) -> Quat:
+    if goal == _TARGETS:  # the plan is the goal; how well it aims is measured apart
+        return conjugate(quat(row.reference_q_ib)) * quat(q_ib)
     # J2 changes the frame's rate only, not its attitude.
-    frame = base_frame(orbital, vec3(row.position_i_m), vec3(row.velocity_i_m_s), False)
+    frame = base_frame(goal == _ORBITAL, vec3(row.position_i_m), vec3(row.velocity_i_m_s), False)
     return conjugate(frame.attitude * quat(target)) * quat(q_ib)
 
 
 @kernel
-def _measure(orbital: bool, target: Array, rows: Records[Row], result: Records[Pointing]) -> None:
+def _measure(goal: int, target: Array, rows: Records[Row], result: Records[Pointing]) -> None:
     for index in range(len(rows)):
         row, pointing = rows[index], result[index]
-        body = from_goal(row, orbital, target, row.q_ib)
-        reference = from_goal(row, orbital, target, row.reference_q_ib)
+        body = from_goal(row, goal, target, row.q_ib)
+        reference = from_goal(row, goal, target, row.reference_q_ib)
         pointing.error_deg = _DEGREES * rotation_angle(body)
         pointing.tracking_error_deg = _DEGREES * rotation_angle(conjugate(reference) * body)
         store(pointing.angles_deg, _DEGREES * angles_of(body))

@@ -28,6 +28,10 @@ from hil.summary import Summary, summarize
 _RECORD_EVERY_S = 0.25
 
 
+class _RefusedError(Exception):
+    """The one thing that the run was for cannot be done."""
+
+
 class Driver(Protocol):
     simulator: Simulator
 
@@ -68,6 +72,8 @@ class _Run:
             self._loop(*self._prepare())
         except (LinkLostError, SimulationError) as error:
             ending = {"status": "broke_off", "level": "error", "error": str(error)}
+        except _RefusedError as error:
+            ending = {"status": "refused", "level": "error", "error": str(error)}
         except KeyboardInterrupt:
             ending = {"status": "interrupted", "error": "interrupted"}
         with interrupts_deferred():
@@ -139,6 +145,8 @@ class _Run:
         event.setdefault("event", "unnamed")
         self._recorder.event(event)
         self._goals.follow(event)
+        if event["event"] == "plan_refused" and self._scenario.file.guidance.goal == "slew":
+            raise _RefusedError(f"guidance: the slew is refused: {event.get('reason')}")
         if event.get("level") == "warning":
             self._display.warn(warning_text(event))
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from flightsw.link.payloads import Event
 from hil.figures import Tally
+from hil.imaging import ImagingTally
 from hil.record.events import jsonable, warning_text
 from hil.record.folder import REPORT, RUN_FORMAT, RunFolder
 from hil.scenario.resolved import Scenario
@@ -15,10 +16,12 @@ _NEVER_ENDED = {"status": "killed", "error": "the run has not ended: it was kill
 
 def summarize(folder: RunFolder) -> Summary:
     scenario, events = folder.scenario, folder.events()
-    tally = Tally(scenario)
+    tally, imaging = Tally(scenario), ImagingTally(scenario, events)
     for batch in folder.batches():
         tally.add(batch)
+        imaging.add(batch)
     ticks, groups = tally.ticks, tally.figures()
+    groups["maneuvers"] = imaging.figures()
     groups["faults"] = _fault_figures(scenario, events, (ticks - 1) * scenario.file.step_s)
     ending = _last(events, "run_ended") or _NEVER_ENDED
     counts = Counter(str(event["event"]) for event in events)

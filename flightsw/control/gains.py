@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flightsw.control.floquet import LinearLoop, linearize
-from flightsw.control.lyapunov import error_per_radian
+from flightsw.control.lyapunov import ERROR_PER_RADIAN
 from flightsw.guidance.course import SAMPLES_PER_ORBIT, PlanRequest, forecast, idealized
 from flightsw.guidance.reference import Reference
 from flightsw.math.randomness import generator
@@ -33,7 +33,7 @@ class Gains(NamedTuple):
 def choose_gains(request: PlanRequest, reference: Reference) -> Gains:
     """A gain that the scenario gives is kept, and the other is chosen to suit it."""
     config = request.config
-    slope = error_per_radian(config.quaternion_law)
+    slope = ERROR_PER_RADIAN[config.law]
     given, damping = config.control.attitude_gain_nm, config.control.rate_gain_nms
     stiffness = None if given is None else slope * given
     if config.actuator == "wheels":
@@ -55,7 +55,9 @@ def _wheel_gains(
     if stiffness is None:
         # Saturated, the craft closes at stiffness / damping per radian left. It must be able to
         # brake from that, or a large turn overshoots again and again.
-        braking = craft.wheel_max_torque_nm[: craft.wheel_count].min() / heaviest
+        braking = (
+            craft.wheel_max_torque_nm[craft.wheel_max_torque_nm > 0].min(initial=np.inf) / heaviest
+        )
         critical = damping / (4.0 * _WHEEL_DAMPING_RATIO**2 * heaviest)
         stiffness = damping * min(critical, math.sqrt(braking / 2.0))
     return stiffness, damping

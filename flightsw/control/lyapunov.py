@@ -1,36 +1,45 @@
-"""The two published Lyapunov tracking laws. They differ only in how they measure the error."""
+"""The published tracking laws. With the whole torque applied, each has a Lyapunov function."""
 
 from flightsw.math.kernel import formula
-from flightsw.math.quaternions import Quat, shortest, vector_part
-from flightsw.math.records import Record
-from flightsw.math.vectors import Vec3
+from flightsw.math.quaternions import shortest, vector_part
+from flightsw.math.records import Array, Record, shaped
+from flightsw.math.vectors import Vec3, dot, mat3
+from flightsw.models.craft import Craft
 from flightsw.models.inverse_dynamics import Tracking
+
+LAWS = ("direction-cosine", "quaternion", "inverse-dynamics")
+_DIRECTION_COSINE, _QUATERNION = 0, 1
+ERROR_PER_RADIAN = dict(zip(LAWS, (2.0, 0.5, 1.0), strict=True))
+"""The slope of each law's error vector at zero: stiffness over attitude gain."""
 
 
 class Law(Record):
-    quaternion_form: bool
+    form: int
     attitude_gain_nm: float
     rate_gain_nms: float
-
-
-def error_per_radian(quaternion_form: bool) -> float:
-    """The slope of the law's error vector at zero: stiffness over attitude gain."""
-    return 0.5 if quaternion_form else 2.0
+    most_torque_b_nm: Array = shaped(3)
 
 
 @formula
-def lyapunov_torque(law: Law, standing: Tracking) -> Vec3:
-    """In body axes. If all of it is applied, the Lyapunov function can only fall."""
-    return (
-        standing.feedforward_b_nm
-        - law.rate_gain_nms * standing.rate_error_b_rad_s
-        - law.attitude_gain_nm * _error_vector(standing.error, law.quaternion_form)
+def lyapunov_torque(law: Law, craft: Craft, standing: Tracking) -> Vec3:
+    """In body axes."""
+    error, rate_error = shortest(standing.error), standing.rate_error_b_rad_s
+    damped = standing.feedforward_b_nm - law.rate_gain_nms * rate_error
+    if law.form == _QUATERNION:  # Makarov 2024
+        return damped - law.attitude_gain_nm * vector_part(error)
+    if law.form == _DIRECTION_COSINE:
+        # Drobysheva and Tkachev 2025: (D23 - D32, D31 - D13, D12 - D21) of the error's matrix D.
+        return damped - law.attitude_gain_nm * 4.0 * error.w * vector_part(error)
+
+    # Velishchanskiy 2017: the error's vector part v obeys v'' + k1 v' + k0 v = 0 exactly.
+    inertia = mat3(craft.free_inertia_kg_m2)
+    mean_inertia = (inertia.x.x + inertia.y.y + inertia.z.z) / 3.0
+    k0, k1 = law.attitude_gain_nm / mean_inertia, law.rate_gain_nms / mean_inertia
+    pull = (dot(rate_error, rate_error) / 2.0 - 2.0 * k0) / max(error.w, 1e-3)
+    x, y, z = standing.feedforward_b_nm + inertia @ (pull * vector_part(error) - k1 * rate_error)
+    most = law.most_torque_b_nm
+    return Vec3(
+        min(most[0], max(-most[0], x)),
+        min(most[1], max(-most[1], y)),
+        min(most[2], max(-most[2], z)),
     )
-
-
-@formula
-def _error_vector(error: Quat, quaternion_form: bool) -> Vec3:
-    if quaternion_form:  # Makarov 2024
-        return vector_part(shortest(error))
-    # Drobysheva and Tkachev 2025: (D23 - D32, D31 - D13, D12 - D21) of the error's matrix D.
-    return 4.0 * error.w * vector_part(error)

@@ -24,15 +24,17 @@ def check_reference(request: PlanRequest, reference: Reference) -> None:
     for name in knots.dtype.names:
         if not np.isfinite(knots[name]).all():
             raise PlanError(f"its {name} is not finite")
-    if np.any(np.diff(knots.time_s) <= 0):
+    if np.any(np.diff(knots.time_s) < 0):
         raise PlanError("its knots are not in order of time")
 
     closeness = np.abs(knots.attitude @ request.config.guidance.target_quaternion).min()
     sway_deg = math.degrees(2.0 * math.acos(min(1.0, closeness)))
-    if sway_deg > LARGEST_SWAY_DEG:
+    if sway_deg > LARGEST_SWAY_DEG and not request.config.guidance.maneuvers:
         raise PlanError(f"it strays {sway_deg:.0f} deg from the goal (limit {LARGEST_SWAY_DEG:g})")
 
-    if request.previous is not None:
+    if request.previous is not None and reference.orbital_at(
+        request.start_s
+    ) == request.previous.orbital_at(request.start_s):
         old, new = request.previous.at(request.start_s), reference.at(request.start_s)
         jump_rad = rotation_angle(conjugate(old.attitude) * new.attitude)
         jump_rad_s = norm(new.rate_rad_s - old.rate_rad_s)

@@ -8,6 +8,7 @@ import numpy as np
 from flightsw.config import FlightConfig
 from flightsw.guidance.reference import Knot, Reference, base_frame, store_motion
 from flightsw.math.kernel import formula, kernel
+from flightsw.math.motion import Motion
 from flightsw.math.records import Array, Record, Records, columns, shaped
 from flightsw.math.vectors import Vec3, cross, unit, vec3
 from flightsw.models.constants import MU_M3_S2
@@ -32,10 +33,14 @@ class PlanRequest(NamedTuple):
     number: int
     start_s: float
     known_at_s: float
-    """The time of the three values below."""
+    """The time of the four values below."""
     position_i_m: Vec3
     velocity_i_m_s: Vec3
     wheel_momentum_b_nms: Vec3
+    motion: Motion | None
+    """Of the body, in inertial axes, for slews; None while it is unknown or tumbling."""
+    imaged: frozenset[int]
+    """The targets that earlier plans have seen to."""
     previous: Reference | None
 
     @property

@@ -1,7 +1,6 @@
 """Planners for magnetorquers: the reference that least needs torque along the field."""
 
 import math
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from flightsw.guidance.course import SAMPLES_PER_ORBIT, PlanRequest, Waypoint, i
 from flightsw.guidance.feasibility import assess
 from flightsw.guidance.misfit import Misfit
 from flightsw.guidance.offsets import angles_to_join, reference_from, torque_along_field_nm
-from flightsw.guidance.reference import Reference
+from flightsw.guidance.reference import Planned
 from flightsw.math.randomness import generator
 from flightsw.math.records import Array, Records, columns
 from flightsw.optimize.least_squares import refine
@@ -28,12 +27,6 @@ _SAMPLES_PER_SPAN = 3
 _SMOOTHING_RAD = 0.11
 _PEAK_SHARE = 0.28
 """Of the least-squares plan's peak: from there on, the sixth power outweighs the square."""
-
-
-class Planned(NamedTuple):
-    reference: Reference
-    details: dict[str, Any]
-    """For the event that announces the plan."""
 
 
 def plan_published(request: PlanRequest, course: Records[Waypoint]) -> Planned:

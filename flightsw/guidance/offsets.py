@@ -11,7 +11,7 @@ from flightsw.math.angles import angles_of, motion_of
 from flightsw.math.kernel import formula, kernel
 from flightsw.math.motion import Motion, compose
 from flightsw.math.quaternions import Quat, conjugate, quat, rotate_back
-from flightsw.math.records import Array, Records
+from flightsw.math.records import Array, Records, columns
 from flightsw.math.vectors import ZERO, cross, dot, store, unit, vec3
 from flightsw.models.craft import Craft
 from flightsw.models.inverse_dynamics import needed_torque
@@ -38,7 +38,8 @@ def reference_from(request: PlanRequest, course: Records[Waypoint], angles: Arra
     knots = Knot.zeros(len(course))
     target = np.array(request.config.guidance.target_quaternion)
     _fill_knots(course, target, np.ascontiguousarray(angles), knots)
-    return Reference(knots, request.orbital)
+    columns(knots).orbital = request.orbital
+    return Reference(knots)
 
 
 def angles_to_join(request: PlanRequest) -> Array:

@@ -6,7 +6,8 @@ derivatives at both. Normalising that curve gives rate and acceleration in close
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,29 +21,63 @@ from flightsw.models.orbit import orbital_frame
 
 class Knot(Record):
     time_s: float
+    orbital: bool
+    """Whether the motion from here to the next knot is in the orbital frame, or the inertial."""
     attitude: Array = shaped(4)
     rate_rad_s: Array = shaped(3)
     acceleration_rad_s2: Array = shaped(3)
 
 
 class Reference(NamedTuple):
-    """The wanted motion of the body in a base frame. It holds still beyond its end knots."""
+    """The wanted motion of the body. It holds still beyond its end knots.
+
+    Two knots at one time mark a change of frame.
+    """
 
     knots: Records[Knot]
-    orbital: bool
-    """The base frame is the orbital one if true, else the inertial."""
 
     def at(self, time_s: float) -> Motion:
+        """In the frame that holds then."""
         motion = Knot.zeros()
         _sample(self.knots, float(time_s), motion)
         return motion_in(motion[0])
+
+    def orbital_at(self, time_s: float) -> bool:
+        return bool(in_orbital_frame(self.knots, time_s))
+
+
+class Planned(NamedTuple):
+    reference: Reference
+    details: dict[str, Any]
+    """For the event that announces the plan."""
+    events: Sequence[dict[str, Any]] = ()
+
+
+def joined_knots(pieces: list[Records[Knot]]) -> Records[Knot]:
+    knots = Knot.zeros(sum(map(len, pieces)))
+    columns(knots)[:] = np.concatenate([columns(piece) for piece in pieces])
+    return knots
+
+
+def part_of(knots: Records[Knot], from_s: float, to_s: float) -> Records[Knot]:
+    """The same motion, with knots at those of the two times that lie within it."""
+    times_s, cuts = columns(knots).time_s, [Knot.zeros(0), Knot.zeros(0)]
+    for side, time_s in enumerate((from_s, to_s)):
+        if times_s[0] < time_s < times_s[-1]:
+            cuts[side] = Knot.zeros()
+            _sample(knots, float(time_s), cuts[side])
+    kept = (times_s > from_s + 1e-3 if len(cuts[0]) else True) & (
+        times_s < to_s - 1e-3 if len(cuts[1]) else True
+    )
+    return joined_knots([cuts[0], columns(knots)[np.broadcast_to(kept, times_s.shape)], cuts[1]])
 
 
 def holding(attitude: Quat, orbital: bool) -> Reference:
     """At rest in the base frame, for all time."""
     knots = Knot.zeros()
     columns(knots).attitude = np.array([attitude])
-    return Reference(knots, orbital)
+    knots[0].orbital = orbital
+    return Reference(knots)
 
 
 @formula
@@ -64,29 +99,42 @@ def store_motion(knot: Knot, motion: Motion) -> None:
 
 @kernel
 def _sample(knots: Records[Knot], time_s: float, result: Records[Knot]) -> None:
+    result[0].time_s, result[0].orbital = time_s, knots[_knot_before(knots, time_s)].orbital
     store_motion(result[0], evaluate(knots, time_s))
 
 
 @formula
-def evaluate(knots: Records[Knot], time_s: float) -> Motion:
-    """The motion in the base frame."""
-    low, high = 0, len(knots) - 1
-    if time_s < knots[low].time_s or low == high:
-        return Motion(quat(knots[low].attitude), ZERO, ZERO)
-    if time_s > knots[high].time_s:
-        return Motion(quat(knots[high].attitude), ZERO, ZERO)
+def _knot_before(knots: Records[Knot], time_s: float) -> int:
+    """The last that is not later, or else the first."""
+    low, high = 0, len(knots)
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (middle, high) if knots[middle].time_s <= time_s else (low, middle)
-    span_s = knots[high].time_s - knots[low].time_s
+    return low
+
+
+@formula
+def in_orbital_frame(knots: Records[Knot], time_s: float) -> bool:
+    return knots[_knot_before(knots, time_s)].orbital
+
+
+@formula
+def evaluate(knots: Records[Knot], time_s: float) -> Motion:
+    """The motion in the frame that holds at that time."""
+    low = _knot_before(knots, time_s)
+    if time_s == knots[low].time_s:
+        return motion_in(knots[low])
+    if time_s < knots[low].time_s or low == len(knots) - 1:
+        return Motion(quat(knots[low].attitude), ZERO, ZERO)
+    span_s = knots[low + 1].time_s - knots[low].time_s
     share = (time_s - knots[low].time_s) / span_s
-    return _between(motion_in(knots[low]), motion_in(knots[high]), span_s, share)
+    return _between(motion_in(knots[low]), motion_in(knots[low + 1]), span_s, share)
 
 
 @formula
 def _between(first: Motion, last: Motion, span_s: float, s: float) -> Motion:
-    z0, v0, a0 = _derivatives(first, span_s, 1.0)
-    z1, v1, a1 = _derivatives(last, span_s, math.copysign(1.0, inner(z0, last.attitude)))
+    z0, v0, a0 = derivatives(first, span_s, 1.0)
+    z1, v1, a1 = derivatives(last, span_s, math.copysign(1.0, inner(z0, last.attitude)))
     gap = z1 + -1.0 * (z0 + v0 + 0.5 * a0)
     slope_gap, bend_gap = v1 + -1.0 * (v0 + a0), a1 + -1.0 * a0
     c3 = 10.0 * gap + -4.0 * slope_gap + 0.5 * bend_gap
@@ -108,7 +156,7 @@ def motion_of_curve(z: Quat, velocity: Quat, acceleration: Quat) -> Motion:
 
 
 @formula
-def _derivatives(motion: Motion, span_s: float, sign: float) -> tuple[Quat, Quat, Quat]:
+def derivatives(motion: Motion, span_s: float, sign: float) -> tuple[Quat, Quat, Quat]:
     """The quaternion and its first two derivatives, with the span as the unit of time."""
     q, half_rate = sign * motion.attitude, pure(span_s / 2.0 * motion.rate_rad_s)
     slope = q * half_rate

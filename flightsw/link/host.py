@@ -6,9 +6,11 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import msgpack
+
 from flightsw import __version__
 from flightsw.link.errors import LinkLostError, LinkSetupError
-from flightsw.link.messages import PROTOCOL_VERSION, Kind, Message, decode, encode
+from flightsw.link.messages import PIECE_BYTES, PROTOCOL_VERSION, Kind, Message, decode, encode
 from flightsw.link.transport import Transport
 
 _LONGEST_RETRY_S = 0.25
@@ -34,11 +36,19 @@ class HostSession:
 
     def open(self, config: dict[str, Any], wait_s: float) -> dict[str, Any]:
         """Shake hands, and return what the peer says of itself."""
-        hello = {
+        hello: dict[str, Any] = {
             "software": f"swarmpoint {__version__}",
             "timeout_s": self._timeout_s,
             "config": config,
         }
+        if len(packed := msgpack.packb(config)) > PIECE_BYTES:
+            del hello["config"]
+            for offset in range(0, len(packed), PIECE_BYTES):
+                piece = packed[offset : offset + PIECE_BYTES]
+                while self._ask(Kind.PIECE, [offset, piece], Kind.PIECE, wait_s) != offset + len(
+                    piece
+                ):
+                    pass  # that was the reply to an earlier piece, sent twice
         reply = self._ask(Kind.HELLO, hello, Kind.WELCOME, wait_s)
         self.frames_corrupt = 0  # a port that opens mid-frame is no fault of the line
         return reply if isinstance(reply, dict) else {}

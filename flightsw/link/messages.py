@@ -8,6 +8,8 @@ import msgpack
 
 PROTOCOL_VERSION = 1
 MAX_FRAME_BYTES = 8192
+PIECE_BYTES = 4096
+MAX_CONFIG_BYTES = 8 * 2**20
 _CRC_BYTES = 4
 _CRC_RESIDUE = 0x2144DF1C
 """The CRC-32 of any bytes that end in their own CRC-32, low byte first."""
@@ -21,6 +23,7 @@ class Kind(IntEnum):
     COMMAND = 5
     WAIT = 6
     BYE = 7
+    PIECE = 8
 
 
 class Message(NamedTuple):

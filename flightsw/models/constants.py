@@ -8,3 +8,5 @@ EARTH_RATE_RAD_S = 7.292115146706979e-5
 # Records and frames have a fixed size.
 MAX_WHEELS = 16
 MAX_SUN_SENSORS = 8
+MAX_CONES = 8
+MAX_TARGETS = 5000

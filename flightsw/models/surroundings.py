@@ -10,9 +10,9 @@ from flightsw.math.records import Array
 from flightsw.models.constants import EARTH_RADIUS_M
 from flightsw.models.earth import inertial_to_fixed
 from flightsw.models.geomagnetic import IGRF_DEGREE, field_fixed_t, gauss_coefficients
+from flightsw.models.ground import WGS84
 from flightsw.models.settings import Environment
 
-_WGS84 = 1
 _NRLMSISE_00 = 0  # the later MSIS 2 may not be used commercially
 
 
@@ -55,7 +55,7 @@ def _msis_density_kg_m3(
 ) -> Array:
     import pymsis  # only those who use it wait for it to load
 
-    longitude, latitude, height_m = erfa.gc2gd(_WGS84, positions_fixed_m)
+    longitude, latitude, height_m = erfa.gc2gd(WGS84, positions_fixed_m)
     start = np.datetime64(epoch.replace(tzinfo=None), "ms")
     count = len(times_s)
     # With any index left out, pymsis would download the space weather.

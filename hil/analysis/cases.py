@@ -66,14 +66,12 @@ def _fly(scenario: Scenario, peaks_rad: Array, counts: Integers) -> None:
         scenario.steps + 1,
     )
     fused = Fused(simulator, scenario.flight, goals.follow, planner=_plan_once)
-    tally = bind(
-        _tally, peaks_rad, counts, scenario.settle_s, then=(True, peaks_rad, simulator.rows)
-    )
+    tally = bind(_tally, peaks_rad, counts, scenario.settle_s, then=(0, peaks_rad, simulator.rows))
     while simulator.tick < ticks:
         sound = fused.advance(min(simulator.ticks_ahead(), ticks - simulator.tick))
         rows = simulator.take_rows()
-        for orbital, target, part in goals.stretches(rows):
-            tally(orbital, target, columns(rows)[part])
+        for goal, target, part in goals.stretches(rows):
+            tally(goal, target, columns(rows)[part])
         if not sound:
             raise SimulationError(f"the run diverged at t = {rows[-1].time_s:g} s")
 
@@ -98,12 +96,12 @@ def _tally(
     peaks_rad: Array,
     counts: Integers,
     settle_s: float,
-    orbital: bool,
+    goal: int,
     target: Array,
     rows: Records[Row],
 ) -> None:
     for row in rows:
-        error = from_goal(row, orbital, target, row.q_ib)
+        error = from_goal(row, goal, target, row.q_ib)
         angle, axis = rotation_angle(error), largest(angles_of(error))
         counts[bin_of(axis)] += 1
         for settled in range(2 if row.time_s >= settle_s else 1):

@@ -27,18 +27,39 @@ def plan(arguments: Namespace) -> int:
             display.warn(text)
         first = wait_for(in_background(_first_plan, scenario), "planning", display.waiting)
         for event in plan_events(first):
-            if event.get("level") == "warning":
+            if event.get("level") == "warning" and not scenario.file.guidance.maneuvers:
                 display.warn(warning_text(event))
 
     gains = first.gains._asdict() if first.gains else {}
     result = {"name": scenario.file.name, "refusal": first.refusal, **first.details, "gains": gains}
+    if first.refusal and scenario.file.guidance.maneuvers:
+        raise InputError(f"{arguments.scenario}: guidance: the slew is refused: {first.refusal}")
+    names = [target.name for target in scenario.file.guidance.targets]
+    slews = [
+        {key: slew[key] for key in ("start_s", "duration_s", "cost")}
+        | {"target": None if slew.get("target") is None else names[slew["target"]]}
+        for slew in first.events
+        if slew["event"] == "slew"
+    ]
+    skipped = [
+        {"name": names[number], "reason": event["reason"]}
+        for event in first.events
+        for number in event.get("targets", ())
+    ]
     if scenario.flight.actuator == "wheels":
-        result["slews"] = []
+        result |= {"slews": slews, "skipped": skipped}
     obstacle = result["obstacle"] = first.details.pop("obstacle", None) or first.refusal
     lines = [f"{scenario.file.name}: {f'CANNOT BE HELD: {obstacle}' if obstacle else 'planned'}"]
     for key, value in (first.details | gains).items():
         if isinstance(value, str | float | int):
             lines.append(f"  {key:<32} {figure(value) if isinstance(value, float) else value}")
+    for slew in slews:
+        where = f" to {slew['target']}" if slew["target"] else ""
+        lines.append(
+            f"  slew at {slew['start_s']:.1f} s{where}: "
+            f"{slew['duration_s']:.5g} s, cost {slew['cost']:.5g}"
+        )
+    lines += [f"  skipped {each['name']}: {each['reason']}" for each in skipped]
     emit(arguments, jsonable(result), lines)
     return NOT_MET if obstacle else 0
 

@@ -162,10 +162,14 @@ def _disturbances() -> _TimeChart:
 
 
 def _convergence(plans: list[Event]) -> list[Chart]:
-    searched = [plan for plan in plans if _numbers(plan.get("swarm_costs"))]
+    searched = [
+        plan
+        for plan in plans
+        if _numbers(plan.get("swarm_costs")) or _numbers(plan.get("refinement_costs"))
+    ]
     series: list[dict[str, Any]] = []
     for plan in searched[:_PLANS_SHOWN]:
-        swarm, refined = _numbers(plan["swarm_costs"]), _numbers(plan.get("refinement_costs"))
+        swarm, refined = _numbers(plan.get("swarm_costs")), _numbers(plan.get("refinement_costs"))
         series.append(
             {
                 "name": f"plan {len(series)}",
@@ -178,7 +182,7 @@ def _convergence(plans: list[Event]) -> list[Chart]:
         return []
     note = (
         f"The best cost so far: {searched[0].get('cost_name')}. "
-        "Dots are the least-squares steps that follow the swarm, where there are any."
+        "Dots are the steps of the local method that follows the swarm, where there are any."
     )
     axes = {"x": "iteration", "y": "cost", "log": True}
     return [{"title": "Swarm convergence", "note": note, "series": series, **axes}]

@@ -9,6 +9,7 @@ from hil.output import figure, verdict_of
 from hil.record.events import jsonable
 from hil.record.folder import REPORT, SCENARIO, RunFolder
 from hil.report.charts import Chart, charts_for
+from hil.report.maneuvers import maneuver_charts
 from hil.summary import Summary
 from hil.text_files import read_text
 
@@ -22,11 +23,15 @@ def write_report(folder: RunFolder, summary: Summary) -> None:
         folder.path,
         "run.html",
         summary,
-        charts_for(folder, ticks),
+        [*maneuver_charts(folder, events, summary), *charts_for(folder, ticks)],
         scenario=folder.scenario,
         manifest=folder.manifest,
         plans=[event for event in events if event["event"] in ("plan", "plan_refused")],
-        happenings=[event for event in events if event["event"] != "plan"],
+        happenings=[
+            event
+            for event in events
+            if event["event"] not in ("plan", "slew", "imaging", "targets_skipped")
+        ],
     )
 
 

@@ -71,8 +71,15 @@ def _idle_keys(scenario: Scenario, linked: bool) -> list[tuple[bool, str, dict[s
     with_air = f'with environment.atmosphere = "{air}"'
     with_actuator = f'with control.actuator = "{flight.actuator}"'
     wheels_driven = flight.actuator == "wheels" or flight.control.open_loop_wheel_torque_nm
+    guidance = file.guidance
+    objective = guidance.objective if guidance.goal == "slew" else None
+    with_goal, with_objective = (
+        f'with guidance.goal = "{guidance.goal}"',
+        f'with guidance.objective = "{objective}"',
+    )
     random = (
-        environment.random_torque_nm
+        guidance.maneuvers
+        or environment.random_torque_nm
         or (environment.random_torque_fraction and environment.gravity_gradient)
         or (flight.actuator == "magnetorquers" and flight.closed_loop)
         or file.sensors
@@ -114,6 +121,25 @@ def _idle_keys(scenario: Scenario, linked: bool) -> list[tuple[bool, str, dict[s
             "without control.adaptive and magnetorquers",
             {"guidance": "replan_early"},
         ),
+        (
+            not guidance.maneuvers,
+            with_goal,
+            {"guidance": "limit_margin max_rate_deg_s keep_out slew_method"},
+        ),
+        (
+            guidance.goal != "targets",
+            with_goal,
+            {"guidance": "boresight min_elevation_deg targets"},
+        ),
+        (
+            guidance.goal != "slew",
+            with_goal,
+            {"guidance": "objective duration_s torque_shape path path_size"},
+        ),
+        (objective in ("energy", "l1"), with_objective, {"guidance": "slew_method"}),
+        (objective == "time", with_objective, {"guidance": "duration_s"}),
+        (objective in ("time", "l1"), with_objective, {"guidance": "torque_shape"}),
+        (objective in ("time", "energy"), with_objective, {"guidance": "path path_size"}),
         (not has_friction, "without wheel friction", {"truth": "wheel_friction_factor"}),
         (
             not file.wheels,

@@ -16,6 +16,8 @@ from hil.scenario.overrides import apply_override
 from hil.scenario.resolved import Scenario
 from hil.scenario.schema import ScenarioFile
 from hil.scenario.shipped import locate
+from hil.scenario.target_files import parse_targets
+from hil.scenario.targets import check_a_target_rises
 from hil.text_files import read_text
 
 MAX_STEPS = 100_000_000
@@ -27,7 +29,9 @@ def load_scenario(name_or_path: str, overrides: Sequence[str] = ()) -> Scenario:
     for override in overrides:
         apply_override(document, override)
     try:
-        return resolve(document, read_text, path.parent)
+        scenario = resolve(document, read_text, path.parent)
+        check_a_target_rises(scenario)
+        return scenario
     except InputError as error:
         source = f"{name_or_path} (with --set)" if overrides else name_or_path
         raise InputError(f"{source}: {error}") from error
@@ -38,7 +42,7 @@ def resolve(
 ) -> Scenario:
     """Files that the scenario names are looked for in `folder`."""
     try:
-        file = ScenarioFile.model_validate(document)
+        file = ScenarioFile.model_validate(_with_targets_read(document, read, folder))
         scenario = Scenario(file, start_of(file.orbit, file.epoch, folder, read))
         wheels = scenario.flight.wheels  # making the flight configuration checks it
     except ValidationError as error:
@@ -55,6 +59,21 @@ def resolve(
             f"the limit is {MAX_STEPS:,}"
         )
     return scenario
+
+
+def _with_targets_read(
+    document: dict[str, Any], read: Callable[[Path], str], folder: Path
+) -> dict[str, Any]:
+    match document.get("guidance"):
+        case {"targets_file": str(name), **guidance}:
+            if guidance.get("targets"):
+                raise InputError("guidance: give targets or targets_file, not both")
+            try:
+                targets = parse_targets(folder / name, read(folder / name))
+            except InputError as error:
+                raise InputError(f"guidance.targets_file: {error}") from error
+            return document | {"guidance": guidance | {"targets": targets}}
+    return document
 
 
 def _parse(path: Path, text: str) -> dict[str, Any]:

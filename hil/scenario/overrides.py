@@ -24,7 +24,7 @@ def apply_override(document: dict[str, Any], override: str) -> None:
             for displaced in (other for form in forms if name not in form for other in form):
                 table.pop(displaced, None)
     table[name] = value = _value(override, text)
-    if key == "orbit.file" and isinstance(value, str):
+    if key in ("orbit.file", "guidance.targets_file") and isinstance(value, str):
         table[name] = str(Path(value).absolute())  # typed here, so relative to here
 
 

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from flightsw.config import FlightConfig, UploadedOrbit
+from flightsw.goals import Guidance
 from flightsw.math.vectors import norm
 from flightsw.models.orbit import coast_step, period_s
 from flightsw.models.settings import Environment
@@ -47,7 +48,9 @@ class Scenario:
         told = self.file.environment.model_dump(include=set(Environment.model_fields))
         return FlightConfig(
             environment=Environment(**told),
-            guidance=self.file.guidance,
+            guidance=Guidance(
+                **{key: getattr(self.file.guidance, key) for key in Guidance.model_fields}
+            ),
             control=self.file.control,
             estimation=self.file.estimation,
             modes=self.file.modes,

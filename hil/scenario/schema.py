@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from flightsw.config import Control, Estimation, Guidance, ModeSettings
+from flightsw.config import Control, Estimation, ModeSettings
+from flightsw.goals import Guidance
 from flightsw.models.sensor_settings import SensorSettings
 from flightsw.models.settings import Magnetorquers, Spacecraft, Wheels
 from flightsw.models.tables import NotNegative, Positive, Seed, StepSeconds, Table
@@ -18,7 +19,11 @@ from hil.scenario.orbits import ORBIT_FORMS, Orbit
 
 SCENARIO_FORMAT = 1
 _TIME_FORMS = ((("duration_orbits",), ("duration_s",)), (("settle_orbits",), ("settle_s",)))
-ALTERNATIVES = {(): _TIME_FORMS, ("orbit",): (ORBIT_FORMS,)}
+ALTERNATIVES = {
+    (): _TIME_FORMS,
+    ("orbit",): (ORBIT_FORMS,),
+    ("guidance",): ((("targets",), ("targets_file",)),),
+}
 """By table, the groups of keys of which a scenario may use only one."""
 
 
@@ -49,6 +54,16 @@ class Requirements(PointingRequirements):
 
     settled_rms_deg: NotNegative | None = None
     """The root mean square of the rotation angle, once settled."""
+    tracking_max_deg: NotNegative | None = None
+    """The largest rotation angle from the reference."""
+    slew_max_s: NotNegative | None = None
+    """The longest slew."""
+    keep_out_intrusion_deg: NotNegative | None = None
+    """How far an instrument really went into its cone."""
+    target_max_deg: NotNegative | None = None
+    """The largest angle between the boresight and a target, during its dwell."""
+    targets_skipped: NotNegative | None = None
+    """The number of targets that were not imaged."""
     settled_tracking_max_deg: NotNegative | None = None
     """The largest rotation angle from the reference, once settled."""
     dipole_fraction: NotNegative | None = None
@@ -73,6 +88,13 @@ class Requirements(PointingRequirements):
     """The number of faults that it detected in parts that had none."""
     commands_refused: NotNegative | None = None
     """The number of `[[commands]]` that it refused."""
+
+
+class ScenarioGuidance(Guidance):
+    """What the craft is to do."""
+
+    targets_file: str | None = None
+    """In place of `targets`: a CSV file, relative to the scenario's folder."""
 
 
 class ScenarioFile(Table):
@@ -107,7 +129,7 @@ class ScenarioFile(Table):
     magnetorquers: Magnetorquers | None = None
     wheels: Wheels | None = None
     sensors: SensorSettings | None = None
-    guidance: Guidance = Guidance()
+    guidance: ScenarioGuidance = ScenarioGuidance()
     control: Control = Control()
     estimation: Estimation = Estimation()
     modes: ModeSettings = ModeSettings()

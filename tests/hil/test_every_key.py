@@ -59,6 +59,9 @@ wheels.lag_s=0.1 truth.wheel_friction_factor=1.5 truth.orbit_error_m=9000
 control.adaptive=false control.adaptive=true control.unload_wheels=false
 estimation.inertia_sigma=0.1 estimation.density_sigma=1 estimation.torque_noise_nm=1e-6
 estimation.dipole_sigma_a_m2_per_root_kg=0.1 estimation.center_of_mass_sigma=0.1
+guidance.objective=l1 guidance.duration_s=50 guidance.slew_method=quintic-6 guidance.path=quintic
+guidance.torque_shape=linear guidance.path_size=5 guidance.limit_margin=0.1
+guidance.max_rate_deg_s=1 guidance.boresight=[1,0,0] guidance.min_elevation_deg=5
 case=1 control.matrix_gain=true
 link.timeout_s=9 link.drop_fraction=0.1 link.corrupt_fraction=0.1
 """.split()  # noqa: SIM905
@@ -91,6 +94,8 @@ TESTED_ELSEWHERE = (
         "dispersions.",
         "analysis_requirements.",
         "guidance.replan_early",
+        "guidance.targets",
+        "guidance.keep_out.",
     ),
     *("orbit.file", "orbit.satellite", "orbit.position_m", "orbit.velocity_m_s"),
 )
@@ -118,7 +123,7 @@ def test_each_key_acts_or_is_warned_of(base):
             continue
         scenario = shipped(*BASES[base], change)
         flight, old = scenario.flight, shipped(*BASES[base])
-        if key == "control.law" and flight.quaternion_law == old.flight.quaternion_law:
+        if key == "control.law" and flight.law == old.flight.law:
             continue
         if key == "control.adaptive" and flight.adaptive == old.flight.adaptive:
             continue

@@ -60,6 +60,7 @@ def test_the_figures_are_those_of_the_true_state():
             "max_axis_deg": axis.max(),
             "settled_max_axis_deg": axis[40:].max(),
             "settled_rms_deg": np.sqrt(np.mean(angle[40:] ** 2)),
+            "tracking_max_deg": angle.max(),
             "settled_tracking_max_deg": angle[40:].max(),
         }
     )

@@ -75,7 +75,8 @@ function draw(element, chart) {
   const layout = {
     margin: { l: 70, r: 10, t: 30, b: 40 },
     font: { family: "system-ui, sans-serif", size: 12 },
-    showlegend: !chart.steps && !chart.traces,
+    showlegend: Boolean(chart.tall) || !(chart.steps || chart.traces),
+    barmode: "overlay",
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
     xaxis: axis(chart.x),
     yaxis: { ...axis(chart.y), ...scale(chart) },

@@ -26,8 +26,8 @@ LAWS = ["direction-cosine", "quaternion"]
 
 def feedback(error, quaternion_form):
     law = Law.zeros()[0]
-    law.quaternion_form, law.attitude_gain_nm = quaternion_form, 1.0
-    return lyapunov_torque(law, Tracking(error, ZERO, ZERO))
+    law.form, law.attitude_gain_nm = quaternion_form, 1.0
+    return lyapunov_torque(law, None, Tracking(error, ZERO, ZERO))
 
 
 @given(quaternions)

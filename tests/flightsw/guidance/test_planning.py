@@ -5,8 +5,7 @@ import pytest
 
 from flightsw import planning
 from flightsw.guidance.checks import PlanError, check_reference
-from flightsw.guidance.magnetic import Planned
-from flightsw.guidance.reference import Reference, holding
+from flightsw.guidance.reference import Planned, Reference, holding
 from flightsw.math.quaternions import Quat
 from tests.support import first_request, flown, rotation, shipped
 
@@ -47,8 +46,8 @@ def test_unsound_references_are_refused(two_plans):
     broken = plan.reference.knots.copy()
     broken.rate_rad_s[7, 1] = np.nan
     for reference, reason in [
-        (Reference(broken, True), "rate_rad_s is not finite"),
-        (Reference(plan.reference.knots[::-1].copy(), True), "order of time"),
+        (Reference(broken), "rate_rad_s is not finite"),
+        (Reference(plan.reference.knots[::-1].copy()), "order of time"),
         (holding(Quat(0.0, 1.0, 0.0, 0.0), True), "strays 180 deg"),
         (holding(Quat(1.0, 0.0, 0.0, 0.0), True), "does not join"),
     ]:

@@ -11,8 +11,9 @@ from numpy.testing import assert_allclose
 from flightsw import planning
 from flightsw.control.gains import periodic_loop
 from flightsw.guidance.course import forecast, idealized
-from flightsw.guidance.magnetic import Planned, published_basis
+from flightsw.guidance.magnetic import published_basis
 from flightsw.guidance.offsets import reference_from, torque_along_field_nm
+from flightsw.guidance.reference import Planned
 from flightsw.math.angles import angles_of
 from flightsw.math.quaternions import quat
 from flightsw.models import surroundings

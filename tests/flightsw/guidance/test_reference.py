@@ -21,7 +21,7 @@ def sampled(times, flip=False):
         store_motion(knots[index], swaying(time))
         if flip and index % 2:
             knots[index].attitude *= -1
-    return Reference(knots, orbital=False)
+    return Reference(knots)
 
 
 def test_it_follows_a_smooth_motion_between_uneven_knots_of_either_sign():

@@ -1,0 +1,130 @@
+"""Planning slews, beside a direct transcription in CasADi and IPOPT; and planning whole orbits."""
+
+import statistics
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.common import Result, hil
+from flightsw.math.motion import Motion
+from flightsw.math.quaternions import quat
+from flightsw.math.vectors import ZERO
+from flightsw.slews.problem import Slew, rough_time_s
+from flightsw.slews.solve import fastest
+from hil.studies.slew_examples import makarov, three_wheel_slew
+
+_CASES, _INTERVALS, _STARTS = 10, 40, 3
+
+
+def measure() -> Iterator[Result]:
+    fastest(makarov())
+    yield (
+        "Makarov's slew",
+        f"{statistics.median(_ours(makarov(seed))[1] for seed in range(5)):.2f} s CPU",
+        "0.5 s",
+    )
+    pairs = np.array([(*_ours(slew), *_ipopt(slew)) for slew in _random_slews()])
+    ours_s, theirs_s = np.median(pairs[:, [1, 3]], axis=0)
+    yield (
+        "random slews: ours; IPOPT from one start",
+        f"{ours_s:.2f}; {theirs_s:.2f} s CPU",
+        "less than IPOPT",
+    )
+    yield "the slowest of ours to plan", f"{pairs[:, 1].max():.2f} s CPU", "0.5 s"
+    yield (
+        "our longest duration over IPOPT's best",
+        f"{(pairs[:, 0] / pairs[:, 2]).max():.3f}",
+        "1.03",
+    )
+    for count in (50, 500):
+        with tempfile.TemporaryDirectory() as folder:
+            (path := Path(folder, "targets.csv")).write_text(_targets_along_the_track(count))
+            plan = hil("plan", "imaging-pass", "--set", f"guidance.targets_file={path}").output
+        measured = f"{plan['cpu_s']:.1f} s CPU, {len(plan['slews'])} slews"
+        yield f"an orbit from {count} targets", measured, "20 s" if count == 50 else ""
+
+
+def _targets_along_the_track(count: int) -> str:
+    random = np.random.default_rng(0)
+    latitudes = random.uniform(5, 70, count)
+    longitudes = 17 - 0.27 * latitudes + random.uniform(-7, 7, count)
+    return "name,lat,lon\n" + "".join(
+        f"p,{a:.3f},{b:.3f}\n" for a, b in zip(latitudes, longitudes, strict=True)
+    )
+
+
+def _random_slews() -> Iterator[Slew]:
+    random = np.random.default_rng(0)
+    for case in range(_CASES):
+        axis, angle = random.normal(size=3), random.uniform(0.1, 3.1)
+        axis = np.eye(3)[case % 3] if case % 2 else axis / np.linalg.norm(axis)
+        start = Motion(quat([np.cos(angle / 2), *np.sin(angle / 2) * axis]), ZERO, ZERO)
+        yield three_wheel_slew(random.uniform(2.5, 5, 3), 0.05, 2.0 if case % 4 < 2 else 0.2, start)
+
+
+def _ours(slew: Slew) -> tuple[float, float]:
+    started = time.process_time()
+    return fastest(slew).duration_s, time.process_time() - started
+
+
+def _ipopt(slew: Slew) -> tuple[float, float]:
+    """The best duration from a few starts, and the CPU time to build and to solve from one."""
+    import casadi
+
+    def slope(state: Any, torque: Any) -> Any:
+        vector, rate = state[1:4], state[4:]
+        turning = casadi.vertcat(
+            -casadi.dot(vector, rate), state[0] * rate + casadi.cross(vector, rate)
+        )
+        return casadi.vertcat(turning / 2, torque / inertia)
+
+    started, limits = time.process_time(), slew.limits[0]
+    inertia, most_nm = np.diag(limits.inertia_kg_m2), 1 / limits.per_torque_b[0, 0]
+    duration, states = casadi.SX.sym("t"), casadi.SX.sym("x", 7, _INTERVALS + 1)
+    torques, h, gaps = casadi.SX.sym("u", 3, _INTERVALS), duration / _INTERVALS, []
+    for k in range(_INTERVALS):
+        stages = [slope(states[:, k], most_nm * torques[:, k])]
+        for reach in (0.5, 0.5, 1.0):
+            stages.append(slope(states[:, k] + reach * h * stages[-1], most_nm * torques[:, k]))
+        gaps.append(
+            states[:, k]
+            + h / 6 * (stages[0] + 2 * (stages[1] + stages[2]) + stages[3])
+            - states[:, k + 1]
+        )
+    problem = {
+        "x": casadi.veccat(duration, states, torques),
+        "f": duration,
+        "g": casadi.veccat(*gaps),
+    }
+    solver = casadi.nlpsol(
+        "slew", "ipopt", problem, {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes"}}
+    )
+    build_s = time.process_time() - started
+
+    most = np.tile([*[2.0] * 4, *(1 / limits.per_momentum_b[0, 0] / inertia)], (_INTERVALS + 1, 1))
+    least, first = -most, [*slew.start.attitude, 0, 0, 0]
+    least[0], most[0], least[-1, 1:], most[-1, 1:] = first, first, 0, 0
+    bounds = {
+        "lbx": [0.01, *least.ravel(), *[-1] * 3 * _INTERVALS],
+        "ubx": [1e3, *most.ravel(), *[1] * 3 * _INTERVALS],
+    }
+    durations, solve_s = [], []
+    for seed in range(_STARTS):
+        random, started = np.random.default_rng(seed), time.process_time()
+        guess = np.linspace(first, [1, 0, 0, 0, 0, 0, 0], _INTERVALS + 1)
+        guess[:, :4] += 0.1 * np.outer(
+            np.sin(np.linspace(0, np.pi, _INTERVALS + 1)), random.normal(size=4)
+        )
+        found = solver(
+            x0=[rough_time_s(slew)[0], *guess.ravel(), *random.uniform(-0.1, 0.1, 3 * _INTERVALS)],
+            lbg=0,
+            ubg=0,
+            **bounds,
+        )
+        durations.append(float(found["f"]) if solver.stats()["success"] else np.inf)
+        solve_s.append(time.process_time() - started)
+    return min(durations), build_s + statistics.median(solve_s)

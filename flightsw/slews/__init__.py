@@ -1,0 +1,1 @@
+"""Slews on wheels, and the imaging passes that are made of them."""

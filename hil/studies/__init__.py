@@ -1,0 +1,1 @@
+"""The published examples, rerun. See docs/validation.md."""
