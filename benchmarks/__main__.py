@@ -2,13 +2,15 @@ import argparse
 import os
 import platform
 
-from benchmarks import analysis, flight_step, link, planning, slews, starting
+from benchmarks import analysis, boards, flight_step, link, planning, slews, starting
 
 PARTS = {
     "start": starting.measure,
     "plan": planning.measure,
     "link": link.measure,
     "slews": slews.measure,
+    "pacing": boards.measure_pacing,
+    "firmware": boards.measure_firmware,
     "step": flight_step.measure,
     "analysis": analysis.measure,
 }

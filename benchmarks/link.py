@@ -1,5 +1,6 @@
 """A lockstep run against the same number of bare ZeroMQ round trips."""
 
+import contextlib
 import statistics
 import subprocess
 import sys
@@ -11,7 +12,7 @@ import zmq
 
 from benchmarks.common import Result, hil
 
-_FRAME_BYTES = 172
+FRAME_BYTES = 220
 _ECHO = """
 import sys, zmq
 socket = zmq.Context().socket(zmq.REP)
@@ -33,8 +34,9 @@ def measure() -> Iterator[Result]:
     yield "six orbits over ZeroMQ, against bare round trips", f"{ratio:.2f} times", "2 times"
 
 
-def _bare_round_trips_s(count: int) -> float:
-    frame = bytes(_FRAME_BYTES)
+@contextlib.contextmanager
+def bare_echo() -> Iterator["zmq.Socket[bytes]"]:
+    """A socket to a second process that sends back whatever it gets."""
     with tempfile.TemporaryDirectory() as folder, zmq.Context() as context:
         url = f"ipc://{folder}/echo"
         with (
@@ -43,12 +45,17 @@ def _bare_round_trips_s(count: int) -> float:
         ):
             try:
                 socket.connect(url)
-                socket.send(frame)
+                socket.send(b"ready?")
                 socket.recv()
-                started = time.perf_counter()
-                for _ in range(count):
-                    socket.send(frame)
-                    socket.recv()
-                return time.perf_counter() - started
+                yield socket
             finally:
                 echo.kill()
+
+
+def _bare_round_trips_s(count: int) -> float:
+    with bare_echo() as socket:
+        frame, started = bytes(FRAME_BYTES), time.perf_counter()
+        for _ in range(count):
+            socket.send(frame)
+            socket.recv()
+        return time.perf_counter() - started

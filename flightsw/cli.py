@@ -5,6 +5,7 @@ import contextlib
 import os
 import sys
 import threading
+from pathlib import Path
 from typing import NoReturn
 
 from flightsw import __version__
@@ -19,7 +20,12 @@ def add_link_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("url", metavar="URL", help="tcp://HOST:PORT, ipc://PATH or a serial device")
     parser.add_argument("--baud", type=int, default=DEFAULT_BAUD, help="default %(default)s")
     parser.add_argument(
-        "--insecure", action="store_true", help="allow a tcp address other than loopback"
+        "--keys", type=Path, metavar="DIR", help="this side's CURVE keys, from `hil keys`"
+    )
+    parser.add_argument(
+        "--insecure",
+        action="store_true",
+        help="allow a tcp address other than loopback without keys",
     )
 
 
@@ -65,7 +71,11 @@ def _serve(arguments: argparse.Namespace) -> None:
             print(f"flightsw: {text}", file=sys.stderr, flush=True)
 
     transport = open_transport(
-        arguments.url, listen=True, baud=arguments.baud, insecure=arguments.insecure
+        arguments.url,
+        listen=True,
+        baud=arguments.baud,
+        insecure=arguments.insecure,
+        keys=arguments.keys,
     )
     with contextlib.closing(transport):
         from flightsw.server import Server  # slow to load, so a bad address is reported first

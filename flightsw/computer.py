@@ -54,7 +54,8 @@ class FlightComputer:
             flight_step, self.state, sensors, self.command, then=(self.reference.knots,)
         )
         self._config, self._state = config, self.state[0]
-        self._has_plan, self._imaged = False, frozenset[int]()
+        self.plan: Plan | None = None
+        self._was_late, self._imaged = False, frozenset[int]()
         self._anchor = 0.0, vec3(config.orbit.position_m), vec3(config.orbit.velocity_m_s)
 
     def attend(
@@ -67,6 +68,11 @@ class FlightComputer:
         if (plan := self.schedule.attend(tick, wait)) is not None:
             self._take_on(plan)
             events += self._stamped(plan_events(plan))
+        late = self.schedule.is_late(tick)
+        if late and not self._was_late:
+            reason = "it is not ready; the old reference goes on until it is"
+            events += self._stamped([{"event": "plan_late", "level": "warning", "reason": reason}])
+        self._was_late = late
         return events
 
     def observe(self) -> None:
@@ -101,7 +107,7 @@ class FlightComputer:
             if self._config.guidance.maneuvers and known.attitude_known and pointing
             else None,
             self._imaged,
-            self.reference if self._has_plan else None,
+            self.reference if self.plan else None,
         )
 
     def _orbit_to_plan_on(self) -> tuple[float, Vec3, Vec3]:
@@ -137,7 +143,7 @@ class FlightComputer:
         state = self._state
         self.reference = plan.reference
         self._imaged |= {event["target"] for event in plan.events if event["event"] == "imaging"}
-        self._has_plan = True
+        self.plan = plan
         state.known.outlook = plan.outlook[0]
         if plan.matrix_gain is not None:
             state.matrix_gain = plan.matrix_gain[0]
@@ -159,7 +165,7 @@ class FlightComputer:
             guidance = self._config.guidance.model_copy(update=order.goal_keys)
             self._config = self._config.model_copy(update={"guidance": guidance})
             self.reference = goal_reference(self._config)
-            self._has_plan = self._state.matrix_gain.ready = False
+            self.plan, self._state.matrix_gain.ready = None, False
             self.schedule.plan_soon(tick)
             return events
         modes.forced = order.mode != "auto"

@@ -58,7 +58,7 @@ def _prepare_estimator(known: Estimator, config: FlightConfig, mean_motion_rad_s
     describe_suite(known.suite, config.sensors, known.told, config.step_s)
     prepare_health(known.health, known.suite)
     prepare_filter(known.filter, known.told, known.suite, config.estimation, mean_motion_rad_s)
-    known.filter.craft = known.told
+    known.filter.craft, known.step_s = known.told, config.step_s
     known.uses_filter = config.sensors is not None or config.adaptive
     known.health.usable[:] = known.suite.ideal * (known.suite.length > 0)
     known.actuators.friction_factor[:] = 1.0

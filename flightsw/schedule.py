@@ -7,7 +7,8 @@ from concurrent.futures import Future
 from flightsw.config import FlightConfig
 from flightsw.planning import Plan
 
-Waiter = Callable[[Future[Plan]], Plan]
+Waiter = Callable[[Future[Plan]], Plan | None]
+"""In real time it gives None for a plan that is not ready."""
 _LEAD_ORBITS = 1 / 8
 _SHORT_LEAD_ORBITS = 1 / 96
 _REVIEW_ORBITS = 1 / 24
@@ -44,13 +45,22 @@ class Schedule:
             self.due_tick = self._start_tick
         if tick < self._start_tick:
             return None
-        self._current, self._pending = wait(self._pending), None
+        if (plan := wait(self._pending)) is None:
+            return None
+        self._current, self._pending = plan, None
         self._number += 1
         orbits = math.floor((tick + 0.5) / self._ticks_per_orbit) + 1
         self._start_tick = max(tick + 1, self._ticks(orbits))
         self._ask_tick = max(tick + 1, self._start_tick - self._ticks(_LEAD_ORBITS))
         self._rest(tick)
         return self._current
+
+    def is_late(self, tick: int) -> bool:
+        return self._pending is not None and tick >= self._start_tick
+
+    def finished_plan(self) -> Plan | None:
+        """One that is made, but has not taken effect yet."""
+        return self._pending.result() if self._pending and self._pending.done() else None
 
     def plan_soon(self, tick: int) -> None:
         """In place of any plan that is under way."""

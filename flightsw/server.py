@@ -1,6 +1,6 @@
 """The flight side of a session: every sensor frame gets its command."""
 
-import math
+import itertools
 import time
 from collections import deque
 from concurrent.futures import Future
@@ -24,10 +24,15 @@ from flightsw.link.messages import (
 )
 from flightsw.link.payloads import Event, Sensors, command_payload, sensor_payload
 from flightsw.link.transport import Transport
-from flightsw.link.waiting import in_background, wait_for
+from flightsw.link.waiting import in_background, keep_cycles_short, wait_for
 
 T = TypeVar("T")
 _POLL_S = 0.25
+_ABANDONED_S = 0.6
+
+
+def _if_ready(plan: Future[T]) -> T | None:
+    return plan.result() if plan.done() else None
 
 
 class _Session:
@@ -37,6 +42,8 @@ class _Session:
         self.number = hello.session
         self.timeout_s = float(hello.body["timeout_s"])
         self.sequence = 0
+        self._realtime = bool(hello.body.get("realtime"))
+        self._orders_obeyed = self._events_told = 0
         self.last_reply = self.frame(Kind.WELCOME, {"software": f"swarmpoint {__version__}"})
         config = FlightConfig.model_validate(hello.body.get("config") or msgpack.unpackb(pieces))
         self._untold: deque[Event] = deque()
@@ -51,28 +58,47 @@ class _Session:
         """The command for the next tick."""
         self.sequence = sensors.sequence
         computer, tick = self._computer or self._load(), sensors.sequence - 1
-        values, orders = sensors.body
+        values, orders, *counts = sensors.body
+        if counts:  # in real time, orders are repeated and events kept until each is known to be in
+            orders_answered, events_seen, held = counts
+            if held:  # our last command came late, and this acted in its place
+                self._command.write(held)
+            orders = orders[self._orders_obeyed - orders_answered :]
+            self._forget_events(events_seen - self._events_told)
+        self._orders_obeyed += len(orders)
         self._sensors.write(values)
         if orders or tick >= computer.schedule.due_tick:
-            self._untold += computer.attend(tick, orders, self._wait)
+            self._untold += computer.attend(
+                tick, orders, self._wait if not counts or not self._realtime else _if_ready
+            )
         if computer.step(computer.reference.knots):
             self._untold += computer.notices()
-        events = self._events_that_fit() if self._untold else ()
-        self.last_reply = self.frame(Kind.COMMAND, (self._command.read(), events))
+        events = self._events_that_fit() if self._untold else []
+        reply = self._command.read(), events, self._events_told
+        self.last_reply = self.frame(Kind.COMMAND, reply)
+        if events and not counts:
+            self._forget_events(len(events))
         return self.last_reply
 
     def _events_that_fit(self) -> list[Event]:
-        """The rest go with the next commands."""
-        events, room = [], PIECE_BYTES
-        while (
-            self._untold
-            and (room := room - len(msgpack.packb(self._untold[0]))) > -PIECE_BYTES // 2
-        ):
-            events.append(self._untold.popleft())
-        return events
+        """The rest go with the next commands. In real time it is one each, to keep them short."""
+        sizes = itertools.accumulate(len(msgpack.packb(event)) for event in self._untold)
+        fitting = sum(1 for _ in itertools.takewhile(lambda size: size < PIECE_BYTES, sizes))
+        return list(
+            itertools.islice(
+                self._untold, 1 if self._realtime and self.sequence > 1 else max(1, fitting)
+            )
+        )
+
+    def _forget_events(self, count: int) -> None:
+        for _ in range(min(count, len(self._untold))):
+            self._untold.popleft()
+            self._events_told += 1
 
     def _load(self) -> FlightComputer:
         computer = self._computer = self._wait(self._loading)
+        if self._realtime:
+            keep_cycles_short()
         known = computer.state[0].known
         self._sensors = sensor_payload(computer.sensors, known.suite)
         self._command = command_payload(computer.command, known.suite, known.told.wheel_count)
@@ -91,10 +117,10 @@ class Server:
         self._session: _Session | None = None
         self._frames_corrupt = 0
         self._pieces = bytearray()
+        self._heard_at = 0.0
 
     def serve(self) -> int:
         """Wait for a host, fly its run, and return the number of ticks when it says goodbye."""
-        heard_at = math.inf
         while True:
             frame = self._transport.receive(_POLL_S)
             message = None if frame is None else decode(frame)
@@ -107,9 +133,13 @@ class Server:
                     return session.sequence
                 if message.kind != Kind.WAIT:
                     self._reply(session, message)
-                heard_at = math.inf if self._patient else time.monotonic()
+                self._heard_at = time.monotonic()
                 continue
-            if self._session and time.monotonic() - heard_at > self._session.timeout_s:
+            if (
+                self._session
+                and not self._patient
+                and time.monotonic() - self._heard_at > self._session.timeout_s
+            ):
                 raise LinkLostError(
                     f"link lost: nothing from the simulator on {self._transport.name} "
                     f"for {self._session.timeout_s:g} s"
@@ -118,7 +148,7 @@ class Server:
     def _reply(self, session: _Session, message: Message) -> None:
         if message.sequence == session.sequence:  # the host missed our reply; do not step twice
             self._transport.send(session.last_reply)
-        elif message.kind == Kind.SENSORS and message.sequence == session.sequence + 1:
+        elif message.kind == Kind.SENSORS and message.sequence > session.sequence:
             try:
                 self._transport.send(session.answer(message))
             except (TypeError, ValueError) as error:
@@ -150,7 +180,8 @@ class Server:
                 self._refuse(message, "a piece of the configuration is out of place")
 
     def _open(self, hello: Message) -> _Session | None:
-        if self._session is not None:
+        # A host that has fallen silent has been restarted, or its place taken.
+        if self._session is not None and time.monotonic() - self._heard_at < _ABANDONED_S:
             self._refuse(hello, "it is busy with another run")
             return None
         try:
@@ -160,8 +191,10 @@ class Server:
             self._refuse(hello, f"config.{'.'.join(map(str, first['loc']))}: {first['msg']}")
         except (AttributeError, KeyError, TypeError, ValueError):
             self._refuse(hello, "a hello needs timeout_s and config")
-        self._frames_corrupt = 0
-        return self._session
+        else:
+            self._frames_corrupt = 0
+            return self._session
+        return None
 
     def _refuse(self, message: Message, reason: str) -> None:
         self._transport.send(encode(Kind.REFUSE, message.session, message.sequence, reason[:500]))

@@ -43,6 +43,8 @@ class FlightState(Record):
     matrix_gain: MatrixGain
     momentum: MomentumGains
     allocator: WheelAllocator
+    upkeep_nm: Array = shaped(MAX_WHEELS)
+    """The part of the last wheel commands that was not for the body."""
     coils: CoilDriver
 
 
@@ -170,6 +172,8 @@ def _by_wheels(state: FlightState, torque_b_nm: Vec3, command: Command) -> None:
     from_dead_wheels = upkeep_torques(
         state.momentum, allocator, craft, known.actuators, faults, state.step_s, torques
     )
+    for wheel in range(craft.wheel_count):
+        state.upkeep_nm[wheel] = torques[wheel]
     speeds = known.actuators.speed_rad_s
     allocate_to_wheels(
         allocator, craft, faults, torque_b_nm - from_dead_wheels, speeds, state.step_s, torques

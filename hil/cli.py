@@ -80,6 +80,8 @@ def hil_parser() -> argparse.ArgumentParser:
     _add_out(run)
     run.add_argument("--link", choices=_LINKS, help="default: zmq, or serial with --port")
     run.add_argument("--port", metavar="DEVICE", help="the flight side is a board on this port")
+    run.add_argument("--board", choices=["qemu"], help="the flight side is the reference firmware")
+    _add_pacing(run)
     run.add_argument("--baud", type=int, metavar="N", help="default 115200")
 
     _add_scenario(command("plan", "plan:plan", "make a scenario's first plan only"))
@@ -120,6 +122,16 @@ def hil_parser() -> argparse.ArgumentParser:
     export.add_argument("run", type=Path, metavar="RUN", help="a run folder")
     export.add_argument("--csv", type=Path, metavar="FILE", required=True, help="one row per tick")
 
+    replay = command("replay", "replay:replay", "feed a run's frames to the flight software again")
+    replay.add_argument("run", type=Path, metavar="RUN", help="a run folder")
+
+    conform = command("conform", "boards:conform", "test whether a flight side speaks the protocol")
+    add_link_options(conform)
+    _add_wait(conform, 10.0)
+
+    keys = command("keys", "boards:keys", "make CURVE keys for a link beyond loopback")
+    keys.add_argument("folder", type=Path, metavar="DIR")
+
     command("scenarios", "scenarios:scenarios", "list the scenarios that ship")
 
     init = command("init", "scenarios:init", "start a scenario file of your own")
@@ -140,14 +152,19 @@ def groundsim_parser() -> argparse.ArgumentParser:
     _add_scenario(_handled_by(parser, "run:simulate"))
     add_link_options(parser)
     _add_out(parser)
-    parser.add_argument(
-        "--wait",
-        type=float,
-        default=60.0,
-        metavar="SECONDS",
-        help="how long to wait for the flight software (default %(default)g)",
-    )
+    _add_pacing(parser)
+    _add_wait(parser, 60.0)
     return parser
+
+
+def _add_wait(parser: argparse.ArgumentParser, default_s: float) -> None:
+    meaning = "how long to wait for the flight side (default %(default)g)"
+    parser.add_argument("--wait", type=float, default=default_s, metavar="SECONDS", help=meaning)
+
+
+def _add_pacing(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--realtime", action="store_true", help="pace the run by the wall clock")
+    parser.add_argument("--speed", type=float, metavar="X", help="so many times faster than that")
 
 
 def _handled_by(parser: argparse.ArgumentParser, handler: str) -> argparse.ArgumentParser:

@@ -10,6 +10,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 import zmq
 
@@ -26,6 +27,7 @@ class Connection:
     wait_s: float | None = None
     """How long the flight side may take to answer at first; by default, the link's timeout."""
     child: subprocess.Popen[bytes] | None = None
+    baud: int = DEFAULT_BAUD
 
     @property
     def kind(self) -> str:
@@ -39,12 +41,16 @@ class Connection:
 
 @contextlib.contextmanager
 def connect_to(
-    url: str, baud: int, wait_s: float | None = None, insecure: bool = False
+    url: str,
+    baud: int,
+    wait_s: float | None = None,
+    insecure: bool = False,
+    keys: Path | None = None,
 ) -> Iterator[Connection]:
     """A flight side that someone else starts: a board, or `flightsw URL`."""
-    transport = open_transport(url, listen=False, baud=baud, insecure=insecure)
+    transport = open_transport(url, listen=False, baud=baud, insecure=insecure, keys=keys)
     with contextlib.closing(transport):
-        yield Connection(transport, wait_s)
+        yield Connection(transport, wait_s, baud=baud)
 
 
 @contextlib.contextmanager
@@ -60,7 +66,7 @@ def start_flight_side(link: str, baud: int = DEFAULT_BAUD) -> Iterator[Connectio
         else:
             url = _private_url(stack.enter_context(tempfile.TemporaryDirectory(prefix="hil-")))
             transport = stack.enter_context(connect_to(url, baud)).transport
-        yield Connection(transport, _CHILD_START_S, stack.enter_context(_child(url, baud)))
+        yield Connection(transport, _CHILD_START_S, stack.enter_context(_child(url, baud)), baud)
 
 
 def _private_url(folder: str) -> str:

@@ -1,8 +1,9 @@
 """What the user is told while a command works. It all goes to standard error."""
 
 import sys
+from collections.abc import Callable, Iterator
 from types import TracebackType
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 if TYPE_CHECKING:
     from rich.progress import Progress
@@ -22,10 +23,12 @@ class Display:
         self._title = printable(title)
         self._bar: Progress | None = None
         self._said_compiling = False
+        self.dashboard: list[str] = []
+        """Lines to show under the bar."""
 
     def __enter__(self) -> Self:
         if sys.stderr.isatty():
-            self._bar = _new_bar()
+            self._bar = _new_bar(lambda: self.dashboard)
             self._task = self._bar.add_task(self._title, total=None)
             self._bar.start()
         return self
@@ -63,10 +66,15 @@ class Display:
             print(printable(text), file=sys.stderr, flush=True)
 
 
-def _new_bar() -> "Progress":
-    from rich import console, progress
+def _new_bar(dashboard: Callable[[], list[str]]) -> "Progress":
+    from rich import console, progress, text
 
-    return progress.Progress(
+    class Bar(progress.Progress):
+        def get_renderables(self) -> Iterator[Any]:
+            yield from super().get_renderables()
+            yield from map(text.Text, dashboard())
+
+    return Bar(
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
         progress.TaskProgressColumn(),

@@ -51,6 +51,12 @@ def summary_lines(summary: dict[str, Any]) -> list[str]:
             settled = pointing[f"settled_{key}"]
             tail = "" if settled is None else f", {figure(settled)} once settled"
             lines.append(f"  {label:<11} {figure(pointing[key])} deg at most{tail}")
+    if latency := link.get("latency_ms"):
+        lines.append(
+            f"  real time   {link['deadline_misses']} deadlines missed; "
+            f"latency {latency['median']:.2f} ms, "
+            f"99 % under {latency['p99']:.2f}; jitter 99 % under {link['jitter_ms']['p99']:.2f}"
+        )
     maneuvers = summary["maneuvers"]
     if slews := maneuvers["slews"]:
         lines.append(f"  slews       {len(slews)}, the longest {figure(maneuvers['slew_max_s'])} s")

@@ -9,17 +9,24 @@ import numpy as np
 
 from flightsw.link.errors import LinkLostError
 from flightsw.link.host import HostSession
+from flightsw.link.messages import Kind
 from flightsw.link.payloads import Event
-from flightsw.link.waiting import in_background, wait_for
+from flightsw.link.waiting import in_background, keep_cycles_short, wait_for
 from groundsim.bad_line import BadLine
 from groundsim.lockstep import Lockstep
+from groundsim.paced import Paced
 from groundsim.simulator import SimulationError, Simulator
 from hil.connection import Connection
 from hil.console import Display
+from hil.dashboard import dashboard_lines
+from hil.errors import InputError
+from hil.line_budget import assisted_bytes, check_fit
+from hil.peers import greet, peer_for
 from hil.pointing import Goals, PointingMeter
 from hil.record.columns import names
 from hil.record.events import warning_text
 from hil.record.folder import SUMMARY, RunFolder
+from hil.record.journal import Journal
 from hil.record.recorder import Recorder, interrupts_deferred
 from hil.record.telemetry import Batch
 from hil.scenario.advice import warnings_for
@@ -38,10 +45,13 @@ class Driver(Protocol):
     def advance(self, ticks: int) -> bool: ...
 
 
-def fly(folder: RunFolder, connection: Connection | None, display: Display) -> Summary:
-    """However the run ends, the folder is left whole, with its summary."""
-    with contextlib.closing(Recorder(folder)) as recorder:
-        _Run(folder, connection, recorder, display).fly()
+def fly(
+    folder: RunFolder, connection: Connection | None, display: Display, speed: float | None = None
+) -> Summary:
+    """However the run ends, the folder is left whole, with its summary. A `speed` paces it."""
+    journal = Journal(connection.transport) if connection else None
+    with contextlib.closing(Recorder(folder, journal)) as recorder:
+        _Run(folder, connection, journal, recorder, display, speed).fly()
     with interrupts_deferred():
         summary = summarize(folder)
         (folder.path / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
@@ -50,18 +60,24 @@ def fly(folder: RunFolder, connection: Connection | None, display: Display) -> S
 
 class _Run:
     def __init__(
-        self, folder: RunFolder, connection: Connection | None, recorder: Recorder, display: Display
+        self,
+        folder: RunFolder,
+        connection: Connection | None,
+        journal: Journal | None,
+        recorder: Recorder,
+        display: Display,
+        speed: float | None,
     ) -> None:
         self._scenario, self._connection = folder.scenario, connection
         self._recorder, self._display = recorder, display
         self._loop_wall_s: float | None = None
         self._goals = Goals(folder.scenario.file)
-        self._session = connection and HostSession(
-            connection.transport,
-            folder.scenario.file.link.timeout_s,
-            display.waiting,
-            connection.check_peer,
-        )
+        self._speed, self._journal = speed, journal
+        self._pacer: Paced | None = None
+        self._session: HostSession | None = None
+        if connection and journal:
+            timeout_s = folder.scenario.file.link.timeout_s
+            self._session = HostSession(journal, timeout_s, display.waiting, connection.check_peer)
 
     def fly(self) -> None:
         self._event({"event": "run_started", "name": self._scenario.file.name})
@@ -72,7 +88,7 @@ class _Run:
             self._loop(*self._prepare())
         except (LinkLostError, SimulationError) as error:
             ending = {"status": "broke_off", "level": "error", "error": str(error)}
-        except _RefusedError as error:
+        except (_RefusedError, InputError) as error:
             ending = {"status": "refused", "level": "error", "error": str(error)}
         except KeyboardInterrupt:
             ending = {"status": "interrupted", "error": "interrupted"}
@@ -82,27 +98,52 @@ class _Run:
 
     def _prepare(self) -> tuple[Driver, PointingMeter]:
         """Both sides load their kernels at the same time."""
-        loading = in_background(self._load)
-        if self._session and self._connection:
-            link = self._scenario.file.link
-            peer = self._session.open(
-                self._scenario.flight.model_dump(mode="json", exclude_none=True),
-                self._connection.wait_s or link.timeout_s,
+        loading = in_background(
+            lambda: (Simulator(self._scenario.simulator), PointingMeter(self._goals))
+        )
+        session, connection, file = self._session, self._connection, self._scenario.file
+        if session is None or connection is None:
+            from hil.fused import Fused  # so that a linked run holds no flight code
+
+            simulator, meter = wait_for(loading, "starting", self._hold)
+            fusing = in_background(
+                Fused, simulator, self._scenario.flight, self._event, self._display.waiting
             )
-            self._event({"event": "connected", "software": peer.get("software")})
-            if link.faulty:
-                seed = self._scenario.file.seed
-                self._session.transport = BadLine(self._session.transport, link, seed)
-        return wait_for(loading, "starting", self._hold)
+            return wait_for(fusing, "starting", self._hold), meter
 
-    def _load(self) -> tuple[Driver, PointingMeter]:
-        scenario = self._scenario
-        simulator, meter = Simulator(scenario.simulator), PointingMeter(self._goals)
-        if self._session:
-            return Lockstep(simulator, self._session, self._event), meter
-        from hil.fused import Fused  # the only case in which this process holds flight code
+        welcome = greet(
+            session,
+            self._scenario,
+            connection.wait_s or file.link.timeout_s,
+            self._speed is not None,
+        )
+        self._event({"event": "connected", "software": welcome.get("software")})
+        simulator, meter = wait_for(loading, "starting", self._hold)
+        choosing = in_background(peer_for, welcome, simulator, self._scenario, session, self._event)
+        peer = wait_for(choosing, "starting", self._hold)
+        if file.link.faulty:
+            session.transport = BadLine(
+                session.transport,
+                file.link,
+                file.seed,
+                lambda: simulator.tick * file.step_s,
+                self._speed or 1.0,
+            )
+        if self._speed is None:
+            return Lockstep(simulator, session, peer), meter
+        if peer.kind == Kind.ESTIMATE:
+            check_fit(self._scenario, connection.baud, self._speed, assisted_bytes(self._scenario))
+        keep_cycles_short()
+        hold_s = 3 * file.step_s if file.link.hold_s is None else file.link.hold_s
+        self._pacer = Paced(simulator, session, peer, self._speed, hold_s)
+        return self._pacer, meter
 
-        return Fused(simulator, scenario.flight, self._event, self._display.waiting), meter
+    def _show(self, tick: int) -> None:
+        """On the recorder's thread."""
+        if self._pacer and self._session:
+            batch, corrupt = self._recorder.last_batch, self._session.frames_corrupt
+            self._display.dashboard = dashboard_lines(self._scenario, batch, self._pacer, corrupt)
+        self._display.progress(tick, self._scenario.steps + 1)
 
     def _hold(self, activity: str) -> None:
         self._display.waiting(activity)
@@ -120,26 +161,24 @@ class _Run:
             while sound and simulator.tick < ticks:
                 if simulator.rows_free == 0 or time.perf_counter() > record_at:
                     self._recorder.drain(simulator, meter)
-                    self._display.progress(simulator.tick, ticks)
+                    self._recorder.later(self._show, simulator.tick)
                     record_at = time.perf_counter() + _RECORD_EVERY_S
                 sound = driver.advance(min(simulator.ticks_ahead(), ticks - simulator.tick))
         finally:
             self._recorder.drain(simulator, meter)
             self._loop_wall_s = time.perf_counter() - started_at if started_at else None
+        self._recorder.flush()
         if not sound:
             raise SimulationError(_divergence(self._recorder.last_batch))
         self._display.progress(ticks, ticks)
 
-    def _close_link(self) -> dict[str, int]:
-        session = self._session
-        if session and self._connection:
-            session.transport = self._connection.transport
-            session.close()
-        return {
-            "frames_lost": session.frames_lost if session else 0,
-            "frames_corrupt": session.frames_corrupt if session else 0,
-            "deadline_misses": 0,  # lockstep has no deadlines
-        }
+    def _close_link(self) -> dict[str, Any]:
+        counts: dict[str, Any] = {"frames_lost": 0, "frames_corrupt": 0, "deadline_misses": 0}
+        if (session := self._session) and self._journal:
+            session.transport = self._journal
+            counts["peer"] = session.close()
+            counts |= {"frames_lost": session.frames_lost, "frames_corrupt": session.frames_corrupt}
+        return counts | (self._pacer.figures() if self._pacer else {})
 
     def _event(self, event: Event) -> None:
         event.setdefault("event", "unnamed")
@@ -148,7 +187,7 @@ class _Run:
         if event["event"] == "plan_refused" and self._scenario.file.guidance.goal == "slew":
             raise _RefusedError(f"guidance: the slew is refused: {event.get('reason')}")
         if event.get("level") == "warning":
-            self._display.warn(warning_text(event))
+            self._recorder.later(self._display.warn, warning_text(event))
 
 
 def _divergence(batch: Batch) -> str:

@@ -30,6 +30,7 @@ def summarize(folder: RunFolder) -> Summary:
         "commands_refused": counts["command_refused"],
     }
     figures = {name: value for group in groups.values() for name, value in group.items()} | refusals
+    figures["deadline_misses"] = ending.get("deadline_misses")
     requirements = verdicts(scenario.file.requirements.model_dump(exclude_none=True), figures)
     gains = _last(events, "gains")
     summary = {
@@ -53,6 +54,7 @@ def summarize(folder: RunFolder) -> Summary:
             **{
                 key: ending.get(key) for key in ("frames_lost", "frames_corrupt", "deadline_misses")
             },
+            **{key: ending[key] for key in ("latency_ms", "jitter_ms") if key in ending},
         },
         "requirements": requirements,
         "warnings": [warning_text(each) for each in events if each.get("level") == "warning"],

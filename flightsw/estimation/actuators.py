@@ -99,6 +99,12 @@ def watch_wheels(
 
 
 @formula
+def forgive(actuators: Actuators) -> None:
+    for wheel in range(MAX_WHEELS):
+        actuators.shortfall_nms[wheel], actuators.strikes[wheel] = 0.0, 0
+
+
+@formula
 def expected_friction_nm(actuators: Actuators, craft: Craft, wheel: int, step_s: float) -> float:
     by_data_sheet = friction_nm(craft, wheel, actuators.speed_rad_s[wheel], step_s)
     return float(actuators.friction_factor[wheel] * by_data_sheet)

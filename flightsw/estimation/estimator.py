@@ -2,7 +2,7 @@
 
 import math
 
-from flightsw.estimation.actuators import Actuators, watch_coils, watch_wheels
+from flightsw.estimation.actuators import Actuators, forgive, watch_coils, watch_wheels
 from flightsw.estimation.filter_state import INERTIA, Filter, apply_correction, body_rate
 from flightsw.estimation.first_attitude import can_triad, start_filter, triad, widen
 from flightsw.estimation.health import DOUBTED_AFTER, Health, is_working, judge, screen
@@ -46,6 +46,7 @@ class Estimator(Record):
     uses_filter: bool
     """With ideal measurements the filter is there for the craft's parameters alone."""
 
+    step_s: float
     time_s: float
     quiet_from_s: float
     """When the magnetometer is rid of the coils' field."""
@@ -91,6 +92,8 @@ def observe(known: Estimator, notices: Notices, sensors: Sensors, last: Command)
     watch_wheels(
         known.actuators, known.told, suite, health, notices, sensors, last, rate_change, span_s
     )
+    if span_s > 1.5 * known.step_s:  # frames were lost, so what was commanded meanwhile is unsure
+        forgive(known.actuators)
     wheels = wheel_momentum_b_nms(known.told, known.actuators.speed_rad_s)
     store(known.wheel_momentum_b_nms, wheels)
 
@@ -101,11 +104,11 @@ def observe(known: Estimator, notices: Notices, sensors: Sensors, last: Command)
             0.5 * (before.velocity_i_m_s + now.velocity_i_m_s),
             look_up(known.outlook, sensors.time_s - span_s / 2.0),
         )
-        dipole = min(1.0, last.coil_on_s / span_s) * vec3(sensors.reading[parts.COIL_MONITOR])
+        dipole = min(1.0, last.coil_on_s / known.step_s) * vec3(sensors.reading[parts.COIL_MONITOR])
         interval = Interval(span_s, halfway, dipole)
         propagate(known.filter, interval, known.actuators, suite.gyro_walk_rad_s_per_root_s)
     elif known.uses_filter:
-        _try_to_start(known, notices, sensors, ambient, max(span_s, last.coil_on_s))
+        _try_to_start(known, notices, sensors, ambient, known.step_s)
     if known.filter.running:
         _update_filter(known, notices, sensors, ambient, span_s)
     if not suite.ideal:

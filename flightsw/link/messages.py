@@ -24,6 +24,8 @@ class Kind(IntEnum):
     WAIT = 6
     BYE = 7
     PIECE = 8
+    ESTIMATE = 9
+    PLAN = 10
 
 
 class Message(NamedTuple):
@@ -35,7 +37,9 @@ class Message(NamedTuple):
 
 
 def encode(kind: int, session: int, sequence: int, body: Any) -> bytes:
-    packed: bytes = msgpack.packb((PROTOCOL_VERSION, kind, session, sequence, body))
+    packed: bytes = msgpack.packb(
+        (PROTOCOL_VERSION, kind, session, sequence, body), use_single_float=kind == Kind.ESTIMATE
+    )
     if len(packed) + _CRC_BYTES > MAX_FRAME_BYTES:
         raise ValueError(f"a message of {len(packed)} bytes does not fit in a frame")
     return packed + zlib.crc32(packed).to_bytes(_CRC_BYTES, "little")

@@ -12,10 +12,11 @@ import serial
 from flightsw.link.errors import LinkLostError, LinkSetupError
 from flightsw.link.framing import Deframer, wrap
 from flightsw.link.messages import MAX_FRAME_BYTES
+from flightsw.link.transport import BITS_PER_BYTE, Spoiler
 
 _POLL_S = 0.01
 """pyserial reconfigures the port when its timeout changes, so longer waits are made of these."""
-_BITS_PER_BYTE = 10
+_SHORT_POLL_S = 2e-4
 _ADAPTER_LATENCY_S = 0.04
 
 
@@ -29,11 +30,11 @@ class SerialTransport:
 
     @classmethod
     def on_device(cls, device: str, baud: int) -> "SerialTransport":
-        return cls(_open_port(device, baud, exclusive=True), _BITS_PER_BYTE / baud)
+        return cls(_open_port(device, baud, exclusive=True), BITS_PER_BYTE / baud)
 
-    def send(self, frame: bytes) -> None:
+    def send(self, frame: bytes, spoil: Spoiler | None = None) -> None:
         try:
-            self._port.write(wrap(frame))
+            self._port.write(wrap(frame) if spoil is None else spoil(wrap(frame)))
         except serial.SerialTimeoutException:
             pass
         except OSError as error:  # SerialException is one
@@ -43,7 +44,13 @@ class SerialTransport:
         deadline = time.monotonic() + timeout_s
         try:
             while not self._frames:
-                data = self._port.read(1)
+                if (
+                    deadline - time.monotonic() < _POLL_S / 2 and not self._port.in_waiting
+                ):  # too short for pyserial's wait
+                    time.sleep(min(timeout_s, _SHORT_POLL_S))
+                    data = self._read_waiting()
+                else:
+                    data = self._port.read(1)
                 if data:
                     self._frames.extend(self._deframer.feed(data + self._read_waiting()))
                 if not self._frames and time.monotonic() >= deadline:
@@ -90,7 +97,7 @@ def pseudo_terminal(baud: int) -> Iterator[tuple[SerialTransport, str]]:
 def _open_port(device: str, baud: int, exclusive: bool) -> serial.Serial:
     if not 0 < baud < 2**31:
         raise LinkSetupError(f"cannot open {device}: {baud} is not a baud rate")
-    longest_write_s = 0.5 + MAX_FRAME_BYTES * _BITS_PER_BYTE / baud
+    longest_write_s = 0.5 + MAX_FRAME_BYTES * BITS_PER_BYTE / baud
     try:
         return serial.Serial(
             device,

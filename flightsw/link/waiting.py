@@ -1,5 +1,7 @@
 """Slow work off the thread that keeps the link alive."""
 
+import gc
+import sys
 import threading
 from collections.abc import Callable
 from concurrent import futures
@@ -30,3 +32,10 @@ def wait_for(future: futures.Future[T], activity: str, heartbeat: Callable[[str]
     while not futures.wait([future], HEARTBEAT_S).done:
         heartbeat("compiling" if is_compiling() else activity)
     return future.result()
+
+
+def keep_cycles_short() -> None:
+    """For real time: no thread holds the interpreter for long, and no collection is large."""
+    sys.setswitchinterval(2e-4)
+    gc.freeze()
+    gc.set_threshold(20_000)

@@ -4,15 +4,20 @@ Unlike REQ and REP, these do not lock up when a reply is lost.
 """
 
 import ipaddress
+import math
 import re
 import socket
 import stat
 from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
 
 import zmq
 
 from flightsw.link.errors import LinkSetupError
+from flightsw.link.keys import load_keys
 from flightsw.link.messages import MAX_FRAME_BYTES
+from flightsw.link.transport import Spoiler
 
 _LINGER_MS = 200
 _QUEUED_FRAMES = 64
@@ -21,9 +26,13 @@ _NOW = int(zmq.DONTWAIT)
 
 
 class ZmqTransport:
-    def __init__(self, url: str, *, listen: bool, insecure: bool = False) -> None:
+    def __init__(
+        self, url: str, *, listen: bool, insecure: bool = False, keys: Path | None = None
+    ) -> None:
         self.name = url
-        address = _checked_address(url, listen, insecure)
+        address = _checked_address(url, listen, insecure or keys is not None)
+        secrets = load_keys(keys) if keys else None
+        self._doorman: Any = None
         self._listens = listen
         self._peer = b""
         self._timeout_s = -1.0
@@ -35,6 +44,8 @@ class ZmqTransport:
         self._socket.ipv6 = "[" in address
         self._socket.reconnect_ivl = 10
         self._socket.immediate = True  # or a peer that joins late gets a queue of stale frames
+        if secrets:
+            self._secure(*secrets)
         try:
             (self._socket.bind if listen else self._socket.connect)(address)
         except zmq.ZMQError as error:
@@ -43,19 +54,33 @@ class ZmqTransport:
             cause = "the port is busy (already in use)" if busy else zmq.strerror(error.errno or 0)
             raise LinkSetupError(f"cannot open {url}: {cause}") from error
 
-    def send(self, frame: bytes) -> None:
+    def _secure(self, public: bytes, secret: bytes, peers: list[bytes]) -> None:
+        self._socket.curve_publickey, self._socket.curve_secretkey = public, secret
+        if not self._listens:
+            self._socket.curve_serverkey = peers[0]
+            return
+        from zmq.auth.thread import ThreadAuthenticator  # without one, CURVE admits any key
+
+        self._socket.curve_server = True
+        self._doorman = ThreadAuthenticator(self._context)
+        self._doorman.start()
+        self._doorman.configure_curve_callback(
+            "*", SimpleNamespace(callback=lambda _, key: key in peers)
+        )
+
+    def send(self, frame: bytes, spoil: Spoiler | None = None) -> None:
         """A listener answers whoever it heard from last."""
         try:
             if self._listens:
                 self._socket.send(self._peer, _MORE)
-            self._socket.send(frame, _NOW)
+            self._socket.send(frame if spoil is None else spoil(frame), _NOW)
         except zmq.Again:
             pass
 
     def receive(self, timeout_s: float) -> bytes | None:
         if timeout_s != self._timeout_s:
             self._timeout_s = timeout_s
-            self._socket.rcvtimeo = round(1e3 * timeout_s)
+            self._socket.rcvtimeo = math.ceil(1e3 * timeout_s)
         try:
             if not self._listens:
                 return self._socket.recv()
@@ -71,6 +96,8 @@ class ZmqTransport:
         return 0.01
 
     def close(self) -> None:
+        if self._doorman is not None:
+            self._doorman.stop()
         self._context.destroy()
 
 
@@ -91,8 +118,8 @@ def _checked_address(url: str, listen: bool, insecure: bool) -> str:
     host = "127.0.0.1" if match[1] == "localhost" else match[1]
     if not (insecure or _is_loopback(host)):
         raise LinkSetupError(
-            f"{url} is not a loopback address, and the link is neither encrypted nor "
-            "authenticated; pass --insecure to use it all the same"
+            f"{url} is not a loopback address: give --keys (see `hil keys`), "
+            "or --insecure to do without encryption and authentication"
         )
     return f"tcp://{host}:{match[2]}"
 

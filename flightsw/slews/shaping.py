@@ -58,7 +58,7 @@ class Shaper:
             self._chain[:, component:12:4, component:-2:4] = family.free.swapaxes(0, 1)
         self._bent_chain = np.empty_like(self._chain)
 
-    def improve(self, stages: slice) -> None:
+    def improve(self, stages: "slice[int | None, int | None, None]") -> None:
         for softness in _SOFTNESSES[stages]:
             self._descend(softness)
 

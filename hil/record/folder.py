@@ -24,8 +24,9 @@ from hil.scenario.resolved import Scenario
 RUN_FORMAT = 1
 MANIFEST, SCENARIO, ORBIT = "run.json", "scenario.toml", "orbit.txt"
 TELEMETRY, EVENTS = "telemetry.arrows", "events.jsonl"
+JOURNAL = "frames.msgpack"
 SUMMARY, REPORT = "summary.json", "report.html"
-FILES = (MANIFEST, SCENARIO, ORBIT, TELEMETRY, EVENTS, SUMMARY, REPORT)
+FILES = (MANIFEST, SCENARIO, ORBIT, TELEMETRY, EVENTS, JOURNAL, SUMMARY, REPORT)
 
 
 @dataclass(frozen=True)

@@ -58,6 +58,8 @@ def write_page(
 
 
 def _cell(value: object) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key} {_cell(each)}" for key, each in value.items())
     if isinstance(value, float):
         return figure(value)
     return str(value) if isinstance(value, int | str) else "\N{EN DASH}"

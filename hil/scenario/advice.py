@@ -11,6 +11,7 @@ from flightsw.math.vectors import norm
 from flightsw.models.constants import EARTH_RADIUS_M
 from flightsw.models.geomagnetic import IGRF_FIRST, IGRF_LAST
 from flightsw.models.sensor_settings import Tachometers
+from groundsim.bad_line import Link
 from hil.scenario.orbits import DEFAULT_EPOCH
 from hil.scenario.resolved import Scenario
 
@@ -204,5 +205,5 @@ def _idle_keys(scenario: Scenario, linked: bool) -> list[tuple[bool, str, dict[s
             "with wheels, which hold the goal itself",
             {"guidance": "planner"},
         ),
-        (not linked, "with --link fused", {"link": "timeout_s drop_fraction corrupt_fraction"}),
+        (not linked, "with --link fused", {"link": " ".join(Link.model_fields)}),
     ]

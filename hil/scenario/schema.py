@@ -86,6 +86,8 @@ class Requirements(PointingRequirements):
     """The number of `[[faults]]` that the flight software did not detect."""
     false_alarms: NotNegative | None = None
     """The number of faults that it detected in parts that had none."""
+    deadline_misses: NotNegative | None = None
+    """In real time: the number of ticks whose command did not come in time."""
     commands_refused: NotNegative | None = None
     """The number of `[[commands]]` that it refused."""
 

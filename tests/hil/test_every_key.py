@@ -63,6 +63,7 @@ guidance.objective=l1 guidance.duration_s=50 guidance.slew_method=quintic-6 guid
 guidance.torque_shape=linear guidance.path_size=5 guidance.limit_margin=0.1
 guidance.max_rate_deg_s=1 guidance.boresight=[1,0,0] guidance.min_elevation_deg=5
 case=1 control.matrix_gain=true
+link.hold_s=1 link.duplicate_fraction=0.1 link.reorder_fraction=0.1 link.delay_s=1 link.baud=9600
 link.timeout_s=9 link.drop_fraction=0.1 link.corrupt_fraction=0.1
 """.split()  # noqa: SIM905
 SENSOR_CHANGES = """
@@ -96,6 +97,7 @@ TESTED_ELSEWHERE = (
         "guidance.replan_early",
         "guidance.targets",
         "guidance.keep_out.",
+        "link.outages.",
     ),
     *("orbit.file", "orbit.satellite", "orbit.position_m", "orbit.velocity_m_s"),
 )

@@ -62,28 +62,29 @@ def reply_to(transport, frame):
 
 def test_a_repeated_frame_gets_the_same_reply_without_a_second_step(served, sensors):
     session, _ = served
-    first = session.exchange(sensors)
+    first = session.exchange(Kind.SENSORS, sensors)
     assert [event["event"] for event in first[1]] == ["plan", "gains", "mode"]
-    session._sequence -= 1
-    assert session.exchange(([2 * value for value in sensors[0]], [])) == first
+    session.sequence -= 1
+    assert session.exchange(Kind.SENSORS, ([2 * value for value in sensors[0]], [])) == first
 
 
 def test_a_stale_reply_is_not_taken_for_the_next(served, sensors):
     session, _ = served
-    first = session.exchange(sensors)
-    session.transport.send(encode(Kind.SENSORS, session._session, 1, sensors))
-    assert session.exchange(sensors) != first
+    first = session.exchange(Kind.SENSORS, sensors)
+    session.transport.send(encode(Kind.SENSORS, session.number, 1, sensors))
+    assert session.exchange(Kind.SENSORS, sensors) != first
 
 
 def test_damaged_frames_are_counted_and_ignored(served, sensors):
     session, serving = served
     session.transport.send(b"not a frame")
-    session.exchange(sensors)
+    session.exchange(Kind.SENSORS, sensors)
     session.close()
     assert (serving.result(10), session.frames_corrupt, session.frames_lost) == (1, 1, 0)
 
 
-def test_a_second_host_and_another_version_are_refused(served):
+def test_a_second_host_and_another_version_are_refused(served, sensors):
+    served[0].exchange(Kind.SENSORS, sensors)
     line = served[0].transport
     busy = reply_to(line, encode(Kind.HELLO, 99, 0, {"timeout_s": 1, "config": CONFIG}))
     assert (busy.kind, busy.body) == (Kind.REFUSE, "it is busy with another run")
@@ -95,7 +96,7 @@ def test_a_second_host_and_another_version_are_refused(served):
 def test_a_sensor_frame_of_the_wrong_length_ends_both_sides(served, sensors):
     session, serving = served
     with pytest.raises(LinkLostError, match="does not hold"):
-        session.exchange((sensors[0][:-1], []))
+        session.exchange(Kind.SENSORS, (sensors[0][:-1], []))
     assert isinstance(serving.exception(10), LinkLostError)
 
 
@@ -118,7 +119,7 @@ def test_planning_for_longer_than_the_timeout_does_not_lose_the_link(ends, senso
     serving, told = in_background(server.Server(ends[1]).serve), []
     session = HostSession(ends[0], 2, told.append)
     session.open(CONFIG, 30)
-    assert len(session.exchange(sensors)) == 2
+    assert len(session.exchange(Kind.SENSORS, sensors)) == 3
     session.close()
     assert serving.result(10) == 1
     assert told

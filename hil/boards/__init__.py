@@ -1,0 +1,1 @@
+"""Flight sides other than our own process: the reference firmware, and anyone else's."""

@@ -1,0 +1,243 @@
+"""The host's part for a board that only tracks: it estimates, chooses the mode, and plans.
+
+All of that is the flight software's own code, and sees only the sensor frames.
+"""
+
+import math
+import zlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from flightsw.computer import FlightComputer
+from flightsw.config import FlightConfig
+from flightsw.control.lyapunov import LAWS
+from flightsw.estimation.estimator import situation_of
+from flightsw.link.errors import LinkLostError
+from flightsw.link.host import HostSession
+from flightsw.link.messages import Kind
+from flightsw.link.payloads import Event, Mode, command_payload
+from flightsw.link.waiting import wait_for
+from flightsw.math.kernel import bind, kernel
+from flightsw.math.quaternions import quat
+from flightsw.math.records import Array, Record, Records, columns, shaped
+from flightsw.math.vectors import ZERO, cross, mat3, store, vec3
+from flightsw.models import parts
+from flightsw.models.constants import MAX_WHEELS
+from flightsw.models.orbit import orbital_frame
+from flightsw.models.outlook import look_up
+from flightsw.models.suite import Suite
+from flightsw.models.torques import loads_on, outside_torque
+from flightsw.planning import Plan
+from flightsw.step import FlightState
+from groundsim.simulator import Simulator
+
+PLAN_PIECE_BYTES = 384
+
+
+class Estimate(Record):
+    """In the order of the wire."""
+
+    mode: float
+    dead_parts: float
+    coil_on_s: float
+    dipole_boost: float
+    q_ib: Array = shaped(4)
+    rate_b_rad_s: Array = shaped(3)
+    orbital_frame: Array = shaped(10)
+    field_b_t: Array = shaped(3)
+    outside_torque_b_nm: Array = shaped(3)
+    coil_torque_b_nm: Array = shaped(3)
+    wheel_momentum_b_nms: Array = shaped(3)
+    free_inertia_kg_m2: Array = shaped(3, 3)
+    wheels: Array = shaped(MAX_WHEELS, 2)
+
+
+class _Upload:
+    def __init__(self, number: int, start_s: float, content: bytes) -> None:
+        self.number, self.start_s, self.content, self.held = number, start_s, content, 0
+
+    @property
+    def done(self) -> bool:
+        return self.held == len(self.content)
+
+    def next_piece(self) -> list[Any]:
+        piece = self.content[self.held : self.held + PLAN_PIECE_BYTES]
+        return [self.number, len(self.content), zlib.crc32(self.content), self.held, piece]
+
+
+class AssistedPeer:
+    """A plan goes up a piece a tick from the moment that it is made, ahead of its start."""
+
+    kind = Kind.ESTIMATE
+
+    def __init__(
+        self,
+        simulator: Simulator,
+        config: FlightConfig,
+        session: HostSession,
+        max_plan_bytes: int,
+        on_event: Callable[[Event], None],
+    ) -> None:
+        self._computer = computer = FlightComputer(config, simulator.sensors)
+        self._simulator, self._session, self._on_event = simulator, session, on_event
+        self._state, self._law, self._max_plan_bytes = computer.state[0], config.law, max_plan_bytes
+        self._estimate, ideal = Estimate.zeros(), Suite.zeros()[0]
+        ideal.ideal, wheel_count = True, self._state.known.told.wheel_count
+        self._reply = command_payload(simulator.command, ideal, wheel_count)
+        self._numbers = np.asarray(self._estimate).view(np.float64)[
+            : 2 * (wheel_count - MAX_WHEELS) or None
+        ]
+        self._describe = bind(_describe, computer.state, computer.command, self._estimate)
+        self._uploaded: Plan | None = None
+        self._upload = self._flown = _Upload(0, 0.0, b"")
+        self.paced = False
+        session.on_plan_progress = self._progress
+
+    def request(self, orders: list[Any]) -> Any:
+        computer, tick = self._computer, self._simulator.tick
+        for name in ("dipole_b_a_m2", "coil_on_s", "wheel_torque_nm"):  # what really acted
+            columns(computer.command)[name] = columns(self._simulator.command)[name]
+        events = []
+        if orders or tick >= computer.schedule.due_tick:
+            events = computer.attend(tick, orders, self._wait)
+        computer.step(computer.reference.knots)
+        for event in events + computer.notices():
+            self._on_event(event)
+        self._keep_board_supplied()
+        self._describe()
+        if computer.plan is None:  # a new goal, with no plan for it yet
+            self._estimate[0].mode = min(self._estimate[0].mode, Mode.OPEN_LOOP)
+        return [
+            self._flown.number,
+            self._state.known.time_s - self._flown.start_s,
+            self._numbers.tolist(),
+        ]
+
+    def take(self, body: Any) -> None:
+        self._reply.write(body[0])
+        command, own = self._simulator.command[0], self._computer.command[0]
+        command.mode, command.estimate_q_ib = own.mode, own.estimate_q_ib
+        command.estimate_sigma_b_rad = own.estimate_sigma_b_rad
+        if not self._upload.done:
+            self._session.post(Kind.PLAN, self._upload.next_piece())
+
+    def note_events(self, body: Any) -> None:
+        """Such a board has none to tell."""
+
+    def _wait(self, plan: Any) -> Plan | None:
+        return (
+            None
+            if self.paced and not plan.done()
+            else wait_for(plan, "planning", self._session.hold)
+        )
+
+    def _keep_board_supplied(self) -> None:
+        current, coming = self._computer.plan, self._computer.schedule.finished_plan()
+        newest = coming if coming is not None and self._flown is self._upload else self._uploaded
+        newest = (
+            current
+            if self._uploaded is None or (coming is None and current is not None)
+            else newest
+        )
+        if newest is not None and newest is not self._uploaded:
+            self._uploaded = newest
+            self._upload = _Upload(
+                self._upload.number + 1, newest.request.start_s, self._packed(newest)
+            )
+        if self._uploaded is current:
+            for _ in range(
+                0 if self.paced else 3 * math.ceil(len(self._upload.content) / PLAN_PIECE_BYTES)
+            ):
+                if not self._upload.done:  # in lockstep, time waits for the rest
+                    self._progress(self._session.ask(Kind.PLAN, self._upload.next_piece()))
+            if self._upload.done:
+                self._flown = self._upload
+            elif not self.paced:
+                raise LinkLostError("the board does not accept the plan")
+
+    def _progress(self, body: Any) -> None:
+        match body:
+            case [self._upload.number, int(held)] if held <= len(self._upload.content):
+                self._upload.held = held
+
+    def _packed(self, plan: Plan) -> bytes:
+        knots = columns(plan.reference.knots)
+        gains: Array = np.zeros((0, 18))
+        law, spacing_s = plan.gains or self._state.law, 1.0
+        if plan.matrix_gain is not None and plan.matrix_gain[0].ready:
+            gains, spacing_s = (
+                plan.matrix_gain[0].gain.reshape(-1, 3, 2, 3).swapaxes(1, 2),
+                plan.matrix_gain[0].spacing_s,
+            )
+        head = [
+            LAWS.index(self._law),
+            law.attitude_gain_nm,
+            law.rate_gain_nms,
+            len(knots),
+            len(gains),
+            spacing_s,
+        ]
+        rows = [
+            knots.time_s - plan.request.start_s,
+            knots.orbital,
+            knots.attitude,
+            knots.rate_rad_s,
+            knots.acceleration_rad_s2,
+        ]
+        content = (
+            np.concatenate([head, np.column_stack(rows).ravel(), gains.ravel()])
+            .astype("<f4")
+            .tobytes()
+        )
+        if len(content) > self._max_plan_bytes:
+            raise LinkLostError(
+                f"a plan takes {len(content)} bytes, and the board holds {self._max_plan_bytes}"
+            )
+        return bytes(content)
+
+
+@kernel
+def _describe(states: Records[FlightState], commands: Any, estimates: Records[Estimate]) -> None:
+    """From the host's own step. Of its command, only what is not tracking is passed on."""
+    state, own, estimate = states[0], commands[0], estimates[0]
+    known, coils = state.known, state.coils
+    craft = known.filter.craft if state.adaptive else known.told
+    situation = situation_of(known, look_up(known.outlook, known.time_s))
+    q_ib, rate, field = quat(known.q_ib), vec3(known.rate_b_rad_s), vec3(known.field_b_t)
+    pointing = known.attitude_known and own.mode in (
+        float(Mode.ACQUIRE.value),
+        float(Mode.TRACK.value),
+    )
+    estimate.mode, estimate.coil_on_s = own.mode if pointing else min(own.mode, 1.0), own.coil_on_s
+    estimate.dipole_boost = 1.0 / (1.0 - coils.quiet_s / (coils.cycle_ticks * coils.step_s))
+    estimate.dead_parts = 0.0
+    for axis in range(3):
+        estimate.dead_parts += 2**axis * (known.health.fault[parts.FIRST_TORQUER + axis] != 0)
+        store(estimate.free_inertia_kg_m2[axis], vec3(craft.free_inertia_kg_m2[axis]))
+    for wheel in range(craft.wheel_count):
+        estimate.dead_parts += 2 ** (3 + wheel) * (
+            known.health.fault[parts.FIRST_WHEEL + wheel] != 0
+        )
+        estimate.wheels[wheel, 0] = known.actuators.speed_rad_s[wheel]
+        estimate.wheels[wheel, 1] = (
+            state.upkeep_nm[wheel] if pointing else own.wheel_torque_nm[wheel]
+        )
+    frame = orbital_frame(situation.position_i_m, situation.velocity_i_m_s, craft.j2)
+    store(estimate.orbital_frame, frame.attitude)
+    store(estimate.orbital_frame[4:], frame.rate_rad_s)
+    store(estimate.orbital_frame[7:], frame.acceleration_rad_s2)
+    store(estimate.q_ib, q_ib)
+    store(estimate.rate_b_rad_s, rate)
+    store(estimate.field_b_t, field)
+    store(
+        estimate.outside_torque_b_nm, outside_torque(craft, loads_on(craft, situation, q_ib), ZERO)
+    )
+    tracks_by_coils = pointing and not state.thresholds.uses_wheels
+    shed = (
+        ZERO if tracks_by_coils else cross(vec3(own.dipole_b_a_m2), field) / estimate.dipole_boost
+    )
+    store(estimate.coil_torque_b_nm, shed)
+    carried = mat3(craft.inertia_kg_m2) @ rate - mat3(craft.free_inertia_kg_m2) @ rate
+    store(estimate.wheel_momentum_b_nms, vec3(known.wheel_momentum_b_nms) + carried)

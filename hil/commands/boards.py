@@ -1,0 +1,35 @@
+"""`hil conform` and `hil keys`."""
+
+from argparse import Namespace
+
+from flightsw.link.keys import make_keys
+from hil.connection import connect_to
+from hil.console import Display
+from hil.output import NOT_MET, emit
+
+
+def conform(arguments: Namespace) -> int:
+    with (
+        connect_to(
+            arguments.url, arguments.baud, None, arguments.insecure, arguments.keys
+        ) as connection,
+        Display(arguments.url) as display,
+    ):
+        from hil.boards.conformance import Examiner
+
+        checks = list(Examiner(connection.transport, arguments.wait, display.waiting).run())
+    lines = [
+        f"{'pass' if check['passed'] else 'FAIL'}  {check['name']}"
+        + (f": {check['detail']}" if check["detail"] else "")
+        for check in checks
+    ]
+    passed = all(check["passed"] for check in checks)
+    emit(arguments, {"passed": passed, "checks": checks}, lines)
+    return 0 if passed else NOT_MET
+
+
+def keys(arguments: Namespace) -> int:
+    flight, host = make_keys(arguments.folder)
+    lines = [f"Give {flight} to flightsw with --keys, and {host} to groundsim."]
+    emit(arguments, {"flight": str(flight), "host": str(host)}, lines)
+    return 0

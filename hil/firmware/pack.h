@@ -1,0 +1,34 @@
+/* As much of MessagePack as the protocol needs. A reader that has failed only yields zeros. */
+#ifndef PACK_H
+#define PACK_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+typedef struct {
+    const uint8_t *next, *end;
+    bool failed;
+} Reader;
+
+uint32_t read_array(Reader *reader);
+uint32_t read_unsigned(Reader *reader);
+float read_number(Reader *reader);
+const uint8_t *read_bytes(Reader *reader, uint32_t *length);
+/* At a map: moves on to the value of a key, or fails. */
+void find_key(Reader *reader, const char *key);
+
+enum { MAX_REPLY_BYTES = 250 };
+
+typedef struct {
+    uint8_t bytes[MAX_REPLY_BYTES + 4]; /* and the CRC */
+    size_t length;
+} Writer;
+
+void write_array(Writer *writer, uint32_t count);
+void write_map(Writer *writer, uint32_t count);
+void write_unsigned(Writer *writer, uint32_t value);
+void write_number(Writer *writer, float value);
+void write_text(Writer *writer, const char *text);
+
+#endif
