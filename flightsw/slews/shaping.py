@@ -24,7 +24,7 @@ from flightsw.slews.samples import (
 )
 
 Objective = Literal["time", "energy", "l1"]
-_SOFTNESSES = (0.6, 0.15, 0.04, 0.01, 0.002)
+_SOFTNESSES: tuple[float, ...] = (0.6, 0.15, 0.04, 0.01, 0.002)
 """Roughly the share of the cost that the barrier adds at each stage."""
 ROUGH_STAGES = 3
 
@@ -58,7 +58,7 @@ class Shaper:
             self._chain[:, component:12:4, component:-2:4] = family.free.swapaxes(0, 1)
         self._bent_chain = np.empty_like(self._chain)
 
-    def improve(self, stages: "slice[int | None, int | None, None]") -> None:
+    def improve(self, stages: slice) -> None:
         for softness in _SOFTNESSES[stages]:
             self._descend(softness)
 

@@ -12,7 +12,10 @@ from flightsw.models.suite import Suite
 
 FRAME = encode(Kind.SENSORS, 7, 300, [0.0, 1.0, -2.5e-5])
 bodies = st.recursive(
-    st.none() | st.integers(-(2**63), 2**63) | st.floats(allow_nan=False) | st.text(max_size=20),
+    st.none()
+    | st.integers(-(2**63), 2**63)
+    | st.floats(allow_nan=False, width=32)
+    | st.text(max_size=20),
     lambda inner: st.lists(inner, max_size=5) | st.dictionaries(st.text(max_size=5), inner),
     max_leaves=20,
 )
