@@ -50,6 +50,11 @@ def main() -> NoReturn:
     )
     add_link_options(parser)
     parser.add_argument("--version", action="version", version=f"swarmpoint {__version__}")
+    parser.add_argument(
+        "--allow-plugins",
+        action="store_true",
+        help="run the code that a scenario's [plugins] names",
+    )
     parser.add_argument("--child", action="store_true", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     use_one_blas_thread()
@@ -58,7 +63,8 @@ def main() -> NoReturn:
     try:
         _serve(arguments)
     except (LinkSetupError, LinkLostError) as error:
-        print(f"flightsw: {error}", file=sys.stderr)
+        if not (arguments.child and isinstance(error, LinkLostError)):  # the bench says it too
+            print(f"flightsw: {error}", file=sys.stderr)
         leave(BAD_INPUT if isinstance(error, LinkSetupError) else BROKE_OFF)
     except KeyboardInterrupt:
         leave(INTERRUPTED)
@@ -81,7 +87,9 @@ def _serve(arguments: argparse.Namespace) -> None:
         from flightsw.server import Server  # slow to load, so a bad address is reported first
 
         say(f"waiting for a simulator on {arguments.url}")
-        ticks = Server(transport, patient=arguments.child).serve()
+        ticks = Server(
+            transport, arguments.child, arguments.child or arguments.allow_plugins
+        ).serve()
         say(f"the run ended after {ticks} ticks")
 
 

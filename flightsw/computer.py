@@ -8,10 +8,11 @@ import numpy as np
 from pydantic import ValidationError
 
 from flightsw.config import FlightConfig
+from flightsw.control.plugged import PluggedLaw
 from flightsw.events import mode_event, notice_event, plan_events
 from flightsw.first_state import first_state
 from flightsw.guidance.course import PlanRequest
-from flightsw.guidance.reference import Reference
+from flightsw.guidance.reference import Knot, Reference
 from flightsw.link.orders import Order
 from flightsw.link.payloads import Command, Event, Mode, Sensors
 from flightsw.link.waiting import in_background
@@ -54,6 +55,8 @@ class FlightComputer:
             flight_step, self.state, sensors, self.command, then=(self.reference.knots,)
         )
         self._config, self._state = config, self.state[0]
+        if config.plugins.law:
+            self._plug_in(config.plugins.law)
         self.plan: Plan | None = None
         self._was_late, self._imaged = False, frozenset[int]()
         self._anchor = 0.0, vec3(config.orbit.position_m), vec3(config.orbit.velocity_m_s)
@@ -110,6 +113,20 @@ class FlightComputer:
             self.reference if self.plan else None,
         )
 
+    def _plug_in(self, name: str) -> None:
+        compiled, question, known = self.step, self._state.question, self._state.known
+        craft = known.filter.craft if self._config.adaptive else known.told
+        law = PluggedLaw(name, question, known, craft)
+
+        def step(knots: Records[Knot]) -> bool:
+            has_notices = compiled(knots)
+            if question.asked:
+                law.answer()
+                has_notices = compiled(knots)
+            return bool(has_notices)
+
+        self.step = step
+
     def _orbit_to_plan_on(self) -> tuple[float, Vec3, Vec3]:
         """The published method plans on the nominal orbit, for as long as the craft is near it.
 
@@ -147,9 +164,9 @@ class FlightComputer:
         state.known.outlook = plan.outlook[0]
         if plan.matrix_gain is not None:
             state.matrix_gain = plan.matrix_gain[0]
-        if plan.gains is not None:
-            state.law.attitude_gain_nm = plan.gains.attitude_gain_nm
-            state.law.rate_gain_nms = plan.gains.rate_gain_nms
+        for name, gain in plan.gains._asdict().items() if plan.gains else ():
+            if name != "floquet_radius":
+                setattr(state.law, name, gain)
 
     def _obey(self, given: Any, tick: int) -> list[Event]:
         try:

@@ -4,7 +4,7 @@ from datetime import datetime
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import AwareDatetime, Field, model_validator
+from pydantic import AwareDatetime, Field, field_validator, model_validator
 
 from flightsw.goals import Guidance
 from flightsw.math.records import Array
@@ -12,6 +12,7 @@ from flightsw.math.vectors import vec3
 from flightsw.models.orbit import period_s
 from flightsw.models.sensor_settings import SensorSettings
 from flightsw.models.settings import (
+    Electrodynamic,
     Environment,
     Magnetorquers,
     Spacecraft,
@@ -29,14 +30,14 @@ from flightsw.models.tables import (
     Triple,
 )
 
-Actuator = Literal["magnetorquers", "wheels", "none"]
+Actuator = Literal["magnetorquers", "wheels", "electrodynamic", "none"]
 
 
 class Control(Table):
     """How the reference is tracked."""
 
     actuator: Actuator | None = None
-    """By default the wheels if they are fitted, else the magnetorquers."""
+    """By default the first that is fitted of wheels, electrodynamic and magnetorquers."""
     law: Literal["direction-cosine", "quaternion", "inverse-dynamics"] | None = None
     """By default "direction-cosine" for magnetorquers and "quaternion" for wheels."""
     attitude_gain_nm: NotNegative | None = None
@@ -52,8 +53,40 @@ class Control(Table):
     """
     matrix_gain: bool | None = None
     """Magnetorquers: track with the matrix gain. On by default, unless a gain is given."""
+    matrix_stiffness: Positive = 200.0
+    """The torque, in J n², that the matrix gain weighs as much as a radian of error."""
     unload_wheels: bool = True
     """With the magnetorquers, where both are fitted."""
+    lorentz_gain_m2_v: NotNegative | None = None
+    """Electrodynamic: kL, restoring. This and the next three are by default worked out."""
+    lorentz_rate_gain_m2_s_v: NotNegative | None = None
+    """Electrodynamic: hL, dissipative."""
+    magnetic_gain_a_m2_t: Annotated[float, Field(ge=0, le=1e18)] | None = None
+    """Electrodynamic: kM, restoring."""
+    magnetic_rate_gain_a_m2_s_t: Annotated[float, Field(ge=0, le=1e18)] | None = None
+    """Electrodynamic: hM, dissipative."""
+    compensate: bool = True
+    """Electrodynamic: add the part that makes a tilted goal an equilibrium."""
+
+
+class Plugins(Table):
+    """Code of your own, as `FILE.py:NAME` or `MODULE:NAME`. See [Python](python.md#plug-ins).
+
+    A file is relative to the scenario's folder.
+    """
+
+    law: str | None = None
+    """Gives the torque, in place of the built-in laws."""
+    planner: str | None = None
+    """Gives the reference, in place of the built-in planners."""
+
+    @field_validator("law", "planner")
+    @classmethod
+    def _names_something(cls, given: str | None) -> str | None:
+        place, _, attribute = (given or "").rpartition(":")
+        if given is not None and not (place and attribute.isidentifier()):
+            raise ValueError('must be "FILE.py:NAME" or "MODULE:NAME"')
+        return given
 
 
 class Estimation(Table):
@@ -105,12 +138,14 @@ class FlightConfig(Table):
     environment: Environment
     magnetorquers: Magnetorquers | None = None
     wheels: Wheels | None = None
+    electrodynamic: Electrodynamic | None = None
     sensors: SensorSettings | None = None
     orbit: UploadedOrbit
     guidance: Guidance = Guidance()
     control: Control = Control()
     estimation: Estimation = Estimation()
     modes: ModeSettings = ModeSettings()
+    plugins: Plugins = Plugins()
 
     @property
     def period_s(self) -> float:
@@ -128,7 +163,8 @@ class FlightConfig(Table):
         control = self.control
         usual = control.attitude_gain_nm is None and control.rate_gain_nms is None
         wanted = usual if control.matrix_gain is None else control.matrix_gain
-        return wanted and self.closed_loop and self.actuator == "magnetorquers"
+        by_coils = self.closed_loop and self.actuator == "magnetorquers"
+        return wanted and by_coils and not self.plugins.law
 
     @property
     def replans_early(self) -> bool:
@@ -150,11 +186,12 @@ class FlightConfig(Table):
     def actuator(self) -> Actuator:
         """The one named, or else the better of those fitted."""
         fitted: Actuator = "magnetorquers" if self.magnetorquers else "none"
+        fitted = "electrodynamic" if self.electrodynamic else fitted
         return self.control.actuator or ("wheels" if self.wheels else fitted)
 
     @property
     def closed_loop(self) -> bool:
-        if self.actuator == "magnetorquers" and self.environment.field == "none":
+        if self.actuator != "wheels" and self.environment.field == "none":
             return False
         return self.actuator != "none" and self.control.open_loop_wheel_torque_nm is None
 
@@ -178,6 +215,10 @@ class FlightConfig(Table):
             raise ValueError("modes.off_target_deg must be more than modes.on_target_deg")
         if self.actuator != "wheels" and self.guidance.maneuvers:
             raise ValueError(f'guidance.goal = "{self.guidance.goal}" needs wheels as the actuator')
+        if self.plugins.planner and self.guidance.maneuvers:
+            raise ValueError('plugins.planner needs guidance.goal = "orbital" or "inertial"')
+        if self.actuator == "electrodynamic" and not self.magnetorquers:
+            raise ValueError('control.actuator = "electrodynamic" needs magnetorquers')
         if self.actuator == "magnetorquers" and self.law == "inverse-dynamics":
             raise ValueError('control.law = "inverse-dynamics" needs wheels as the actuator')
         check_wheels_fit(self.spacecraft, self.wheels)

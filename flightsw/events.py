@@ -55,7 +55,8 @@ def plan_events(plan: Plan) -> list[Event]:
         events.append({"event": "cannot_hold", **_warning(plan.details["obstacle"])})
     if plan.gains is not None:
         events.append({"event": "gains", **plan.gains._asdict()})
-        if (radius := plan.gains.floquet_radius) is not None and radius >= 1.0:
+        radius = getattr(plan.gains, "floquet_radius", None) or 0.0
+        if radius >= 1.0 and not plan.request.config.plugins.law:
             reason = f"the Floquet radius is {radius:.3g}: small errors grow"
             if plan.matrix_gain is not None:
                 reason += " under the scalar law, so the craft may never acquire its goal"

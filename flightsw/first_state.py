@@ -43,6 +43,9 @@ def _first_state(config_json: str) -> Records[FlightState]:
     state.step_s, state.closed_loop = config.step_s, config.closed_loop
     state.adaptive, state.unloads = config.adaptive, config.unloads
     state.law.form = LAWS.index(config.law)
+    state.law.electrodynamic = config.actuator == "electrodynamic"
+    state.law.compensates = config.control.compensate
+    state.question.plugged_in = config.plugins.law is not None
     state.law.most_torque_b_nm = craft.wheel_max_torque_nm @ abs(craft.wheel_axis_b)
     state.modes.current = Mode.DETUMBLE if config.closed_loop else Mode.IDLE
     if (torques := config.control.open_loop_wheel_torque_nm) is not None:
@@ -53,7 +56,12 @@ def _first_state(config_json: str) -> Records[FlightState]:
 
 def _prepare_estimator(known: Estimator, config: FlightConfig, mean_motion_rad_s: float) -> None:
     describe_craft(
-        known.told, config.spacecraft, config.environment, config.magnetorquers, config.wheels
+        known.told,
+        config.spacecraft,
+        config.environment,
+        config.magnetorquers,
+        config.wheels,
+        config.electrodynamic,
     )
     describe_suite(known.suite, config.sensors, known.told, config.step_s)
     prepare_health(known.health, known.suite)

@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flightsw.config import FlightConfig
+from flightsw.control.electrodynamic import ChargeGains
 from flightsw.control.gains import Gains, choose_gains
 from flightsw.control.riccati import MatrixGain, matrix_gain
 from flightsw.guidance.checks import PlanError, check_reference
 from flightsw.guidance.course import SAMPLES_PER_ORBIT, PlanRequest, Waypoint, forecast, foresee
 from flightsw.guidance.magnetic import plan_peak, plan_published, plan_refined
 from flightsw.guidance.offsets import torque_along_field_nm
+from flightsw.guidance.plugged import plan_by_plugin
 from flightsw.guidance.reference import Planned, Reference, holding
 from flightsw.math.quaternions import quat
 from flightsw.math.records import Records, columns
@@ -30,7 +32,7 @@ class Plan(NamedTuple):
     course: Records[Waypoint] | None
     """For magnetorquers."""
     matrix_gain: Records[MatrixGain] | None
-    gains: Gains | None
+    gains: Gains | ChargeGains | None
     """With the first plan for a goal only."""
     refusal: str | None
     """Why the planner's reference was refused; `reference` is then the one to go on with."""
@@ -82,6 +84,8 @@ def _fallback(request: PlanRequest) -> Reference:
 
 def _plan_reference(request: PlanRequest, course: Records[Waypoint] | None) -> Planned:
     name = request.config.guidance.planner
+    if request.config.plugins.planner and request.config.closed_loop:
+        return plan_by_plugin(request, request.config.plugins.planner)
     if request.config.guidance.maneuvers and request.config.closed_loop:
         from flightsw.slews.maneuvers import plan_maneuvers  # only those who slew wait for it
 

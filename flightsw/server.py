@@ -25,6 +25,7 @@ from flightsw.link.messages import (
 from flightsw.link.payloads import Event, Sensors, command_payload, sensor_payload
 from flightsw.link.transport import Transport
 from flightsw.link.waiting import in_background, keep_cycles_short, wait_for
+from flightsw.plugins import PluginError
 
 T = TypeVar("T")
 _POLL_S = 0.25
@@ -38,7 +39,7 @@ def _if_ready(plan: Future[T]) -> T | None:
 class _Session:
     """One run, from hello to goodbye."""
 
-    def __init__(self, transport: Transport, hello: Message, pieces: bytes) -> None:
+    def __init__(self, transport: Transport, hello: Message, pieces: bytes, plugins: bool) -> None:
         self.number = hello.session
         self.timeout_s = float(hello.body["timeout_s"])
         self.sequence = 0
@@ -46,6 +47,8 @@ class _Session:
         self._orders_obeyed = self._events_told = 0
         self.last_reply = self.frame(Kind.WELCOME, {"software": f"swarmpoint {__version__}"})
         config = FlightConfig.model_validate(hello.body.get("config") or msgpack.unpackb(pieces))
+        if not plugins and (config.plugins.law or config.plugins.planner):
+            raise PluginError("the scenario names plug-ins; start flightsw with --allow-plugins")
         self._untold: deque[Event] = deque()
         self._transport = transport
         self._loading = in_background(FlightComputer, config, Sensors.zeros())
@@ -101,7 +104,7 @@ class _Session:
             keep_cycles_short()
         known = computer.state[0].known
         self._sensors = sensor_payload(computer.sensors, known.suite)
-        self._command = command_payload(computer.command, known.suite, known.told.wheel_count)
+        self._command = command_payload(computer.command, known.suite, known.told)
         return computer
 
     def _wait(self, future: Future[T]) -> T:
@@ -111,9 +114,12 @@ class _Session:
 
 
 class Server:
-    def __init__(self, transport: Transport, patient: bool = False) -> None:
-        """A patient server never times out: for when the host's death is noticed another way."""
-        self._transport, self._patient = transport, patient
+    def __init__(self, transport: Transport, patient: bool = False, plugins: bool = False) -> None:
+        """A patient server never times out: for when the host's death is noticed another way.
+
+        With `plugins`, it runs the code that a host names.
+        """
+        self._transport, self._patient, self._plugins = transport, patient, plugins
         self._session: _Session | None = None
         self._frames_corrupt = 0
         self._pieces = bytearray()
@@ -153,6 +159,7 @@ class Server:
                 self._transport.send(session.answer(message))
             except (TypeError, ValueError) as error:
                 reason = f"sensor frame {message.sequence} cannot be used: {error}"
+                reason = f"plugins.law: {error}" if isinstance(error, PluginError) else reason
                 self._refuse(message, reason)
                 raise LinkLostError(reason) from error
 
@@ -185,10 +192,12 @@ class Server:
             self._refuse(hello, "it is busy with another run")
             return None
         try:
-            self._session = _Session(self._transport, hello, bytes(self._pieces))
+            self._session = _Session(self._transport, hello, bytes(self._pieces), self._plugins)
         except ValidationError as error:
             first = error.errors()[0]
             self._refuse(hello, f"config.{'.'.join(map(str, first['loc']))}: {first['msg']}")
+        except PluginError as error:
+            self._refuse(hello, str(error))
         except (AttributeError, KeyError, TypeError, ValueError):
             self._refuse(hello, "a hello needs timeout_s and config")
         else:

@@ -3,23 +3,25 @@
 import math
 
 from flightsw.control.allocation import WheelAllocator, allocate_to_wheels
-from flightsw.control.coils import CoilDriver, dipole_for, drive_coils
+from flightsw.control.coils import CoilDriver, boost, dipole_for, drive_coils
+from flightsw.control.electrodynamic import charge_moment_for, electrodynamic_torque
 from flightsw.control.lyapunov import Law, lyapunov_torque
 from flightsw.control.momentum import MomentumGains, upkeep_torques
+from flightsw.control.plugged import Question, ask
 from flightsw.control.riccati import MatrixGain, covers, error_to_come_rad, matrix_torque
 from flightsw.estimation.estimator import Estimator, observe, situation_of
 from flightsw.guidance.reference import Knot, base_frame, evaluate, in_orbital_frame
 from flightsw.link.payloads import Command, Mode, Sensors
 from flightsw.math.kernel import formula, kernel
 from flightsw.math.motion import Motion, compose
-from flightsw.math.quaternions import quat
+from flightsw.math.quaternions import quat, rotate_back
 from flightsw.math.records import Array, Record, Records, shaped
-from flightsw.math.vectors import ZERO, Vec3, cross, mat3, store, vec3
+from flightsw.math.vectors import ZERO, Vec3, cross, largest, mat3, norm, store, vec3
 from flightsw.models.constants import MAX_WHEELS
 from flightsw.models.craft import Craft
 from flightsw.models.inverse_dynamics import tracking
 from flightsw.models.outlook import look_up
-from flightsw.models.torques import Situation
+from flightsw.models.torques import Situation, electric_field_i_v_m
 from flightsw.modes import Modes, next_mode
 from flightsw.notices import Notices
 from flightsw.signs import CALM, Thresholds, read_signs
@@ -40,6 +42,7 @@ class FlightState(Record):
     modes: Modes
     thresholds: Thresholds
     law: Law
+    question: Question
     matrix_gain: MatrixGain
     momentum: MomentumGains
     allocator: WheelAllocator
@@ -57,7 +60,7 @@ def flight_step(
 ) -> bool:
     """`commands` holds the last command, and gets the next. True if there are notices."""
     state = states[0]
-    if not state.observed:
+    if not (state.observed or state.question.asked):
         observe(state.known, state.notices, sensors[0], commands[0])
     state.observed = state.observe_only
     if not state.observe_only:
@@ -81,28 +84,39 @@ def _act(state: FlightState, command: Command, knots: Records[Knot]) -> None:
             reference = Motion(reference.attitude, reference.rate_rad_s, mean)
 
     store(command.dipole_b_a_m2, ZERO)
+    store(command.charge_moment_b_c_m, ZERO)
     command.coil_on_s = 0.0
     for wheel in range(craft.wheel_count):
         command.wheel_torque_nm[wheel] = state.open_loop_torque_nm[wheel]
     if state.closed_loop:
         q_ib, rate = quat(known.q_ib), vec3(known.rate_b_rad_s)
-        standing = tracking(
-            craft, situation, reference, q_ib, rate, vec3(known.wheel_momentum_b_nms)
-        )
+        wheels = vec3(known.wheel_momentum_b_nms)
+        standing = tracking(craft, situation, reference, q_ib, rate, wheels)
         table, time_s = state.matrix_gain, known.time_s
         to_come_rad = error_to_come_rad(table, standing, time_s) if covers(table, time_s) else 0.0
         signs = read_signs(state.thresholds, known, standing, to_come_rad)
-        next_mode(state.modes, state.notices, signs, state.step_s)
+        question = state.question
+        if not question.asked:
+            next_mode(state.modes, state.notices, signs, state.step_s)
         mode = state.modes.current
         if known.attitude_known and mode in (Mode.ACQUIRE.value, Mode.TRACK.value):
-            by_matrix = mode == Mode.TRACK.value and covers(table, time_s)
-            torque = (
-                matrix_torque(table, standing, time_s)
-                if by_matrix
-                else lyapunov_torque(state.law, craft, standing)
-            )
+            if question.asked:
+                torque, question.asked = vec3(question.answer_b_nm), False
+            elif question.plugged_in:
+                ask(question, standing)
+                return
+            elif state.law.electrodynamic:
+                torque = electrodynamic_torque(
+                    state.law, craft, situation, reference, q_ib, standing, wheels
+                )
+            elif mode == Mode.TRACK.value and covers(table, time_s):
+                torque = matrix_torque(table, standing, time_s)
+            else:
+                torque = lyapunov_torque(state.law, craft, standing)
             if moving:
                 torque = torque + _gyroscopic_change(craft, known, reference, state.step_s / 2.0)
+            if state.law.electrodynamic:
+                torque = _by_charge(state, situation, torque, command)
             _point(state, torque, command)
         else:
             _damp(state, signs & CALM != 0, command)
@@ -156,6 +170,23 @@ def _damp(state: FlightState, calm: bool, command: Command) -> None:
         _by_coils(state, -gains.b_dot_nms * vec3(known.field_turning_b_rad_s), command)
     if state.thresholds.uses_wheels and calm:
         _by_wheels(state, -gains.wheel_damping_nms * vec3(known.rate_b_rad_s), command)
+
+
+@formula
+def _by_charge(state: FlightState, now: Situation, torque_b_nm: Vec3, command: Command) -> Vec3:
+    """Returns the torque, shortened until both the charge and the coils can give their parts."""
+    known, field = state.known, vec3(state.known.field_b_t)
+    electric_i = electric_field_i_v_m(now.position_i_m, now.velocity_i_m_s, now.ambient.field_i_t)
+    moment = charge_moment_for(torque_b_nm, field, rotate_back(quat(known.q_ib), electric_i))
+    dipole = boost(state.coils) * dipole_for(torque_b_nm, field, known.health.fault)
+    load = max(
+        1.0,
+        norm(moment) / known.told.max_charge_moment_c_m,
+        largest(dipole) / known.told.max_dipole_a_m2,
+    )
+    if math.isfinite(load + norm(moment)):
+        store(command.charge_moment_b_c_m, moment / load)
+    return torque_b_nm / load
 
 
 @formula

@@ -5,7 +5,7 @@ import numpy as np
 from flightsw.link.payloads import Command
 from flightsw.math.kernel import formula
 from flightsw.math.records import Array, Integers, Record, shaped
-from flightsw.math.vectors import ZERO, Vec3, cross, dot, mat3, store, vec3
+from flightsw.math.vectors import ZERO, Vec3, cross, dot, mat3, norm, store, vec3
 from flightsw.models.constants import MAX_WHEELS
 from flightsw.models.craft import Craft, along_wheel_axes, wheel_momentum_b_nms
 from flightsw.models.torques import friction_nm, lag_remaining
@@ -24,6 +24,7 @@ class Hardware(Record):
     friction_nm: Array = shaped(MAX_WHEELS)
     dipole_b_a_m2: Array = shaped(3)
     coil_on_s: float
+    charge_moment_b_c_m: Array = shaped(3)
 
     last_on_dipole_b_a_m2: Array = shaped(3)
     coils_off_for_s: float
@@ -43,6 +44,15 @@ def switch_coils(hardware: Hardware, craft: Craft, command: Command, step_s: flo
         store(hardware.last_on_dipole_b_a_m2, vec3(hardware.dipole_b_a_m2))
         hardware.coils_off_for_s = 0.0
     hardware.coils_off_for_s += step_s - on_s
+
+
+@formula
+def move_charge(hardware: Hardware, craft: Craft, command: Command) -> None:
+    """At once, and no further from the centre of mass than its limit."""
+    asked, limit = vec3(command.charge_moment_b_c_m), craft.max_charge_moment_c_m
+    store(
+        hardware.charge_moment_b_c_m, limit / norm(asked) * asked if norm(asked) > limit else asked
+    )
 
 
 @formula

@@ -13,7 +13,7 @@ from flightsw.math.randomness import generator
 from flightsw.math.records import Array
 from flightsw.math.vectors import AXES, ZERO, Vec3
 from flightsw.models.sensor_settings import SensorSettings
-from flightsw.models.settings import Environment, Magnetorquers, Spacecraft, Wheels
+from flightsw.models.settings import Electrodynamic, Environment, Magnetorquers, Spacecraft, Wheels
 from flightsw.models.tables import NotNegative, Quaternion, Table, Triple, numbers
 from groundsim.timeline import TimedFault, TimedOrder
 
@@ -100,6 +100,7 @@ class SimulatorConfig:
     initial: Initial
     magnetorquers: Magnetorquers | None
     wheels: Wheels | None
+    electrodynamic: Electrodynamic | None
     sensors: SensorSettings | None
     faults: list[TimedFault]
     commands: list[TimedOrder]

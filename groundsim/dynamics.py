@@ -34,6 +34,7 @@ class Drive(NamedTuple):
 
     start_s: float
     dipole_b_a_m2: Vec3
+    charge_moment_b_c_m: Vec3
     random_torque_b_nm: Vec3
     spin_momentum_b_nms: Vec3
     """Of all wheels, absolute, at `start_s`."""
@@ -46,6 +47,7 @@ def slope_of(craft: Craft, body: Body, drive: Drive, loads: Loads, time_s: float
     spin = drive.spin_momentum_b_nms + (time_s - drive.start_s) * drive.wheel_torque_b_nm
     torque = (
         outside_torque(craft, loads, drive.dipole_b_a_m2)
+        + cross(drive.charge_moment_b_c_m, loads.electric_b_v_m)
         + drive.random_torque_b_nm
         - drive.wheel_torque_b_nm
         - cross(rate, mat3(craft.free_inertia_kg_m2) @ rate + spin)

@@ -82,3 +82,4 @@ class Paced:
         if self._held_s > self._hold_s * (1 + 1e-9):
             command = self.simulator.command[0]
             command.dipole_b_a_m2[:] = command.wheel_torque_nm[:] = command.coil_on_s = 0.0
+            command.charge_moment_b_c_m[:] = 0.0

@@ -37,9 +37,7 @@ class DirectPeer:
         plant = simulator.plant[0]
         self.paced = self._commanded = False
         self._sensors = sensor_payload(simulator.sensors, plant.instruments.suite)
-        self._command = command_payload(
-            simulator.command, plant.instruments.suite, plant.craft.wheel_count
-        )
+        self._command = command_payload(simulator.command, plant.instruments.suite, plant.craft)
         self._on_event = on_event
         self._unanswered: list[Any] = []
         self._orders_answered = self._events_seen = 0

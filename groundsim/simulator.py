@@ -133,7 +133,12 @@ def _set_up(plant: Plant, config: SimulatorConfig) -> None:
         plant.craft,
     )
     describe_craft(
-        craft, truth.applied_to(config.spacecraft), environment, config.magnetorquers, config.wheels
+        craft,
+        truth.applied_to(config.spacecraft),
+        environment,
+        config.magnetorquers,
+        config.wheels,
+        config.electrodynamic,
     )
     craft.residual_dipole_b_a_m2[:] = truth.residual_dipole_a_m2
     craft.density_factor = truth.density_factor

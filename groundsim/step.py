@@ -14,7 +14,7 @@ from flightsw.models.craft import Craft, along_wheel_axes, wheel_momentum_b_nms
 from flightsw.models.outlook import Ambient, Outlook, look_up
 from flightsw.models.sunlight import is_sunlit
 from flightsw.models.torques import Loads, Situation, lag_remaining, loads_on, surface_torque
-from groundsim.actuators import Hardware, drive_wheels, switch_coils
+from groundsim.actuators import Hardware, drive_wheels, move_charge, switch_coils
 from groundsim.dynamics import Body, Drive, integrate, slope_at, slope_of, substeps_needed
 from groundsim.sensors import Instruments, sense
 from groundsim.telemetry import Row
@@ -103,6 +103,7 @@ def _advance(plant: Plant, command: Command, row: Row) -> bool:
         craft, Situation(start.position_i_m, start.velocity_i_m_s, ambient), start.q_ib
     )
     switch_coils(hardware, craft, command, step_s)
+    move_charge(hardware, craft, command)
     lag_b_nm = drive_wheels(hardware, craft, command, start.rate_b_rad_s, step_s)
     random_torque = _random_torque(plant, loads.gravity_torque_b_nm)
     _record(plant, start, ambient, loads, random_torque, command, row)
@@ -111,7 +112,9 @@ def _advance(plant: Plant, command: Command, row: Row) -> bool:
     on_wheels = along_wheel_axes(craft, hardware.mean_motor_nm) + along_wheel_axes(
         craft, hardware.friction_nm
     )
-    kick = mat3(craft.free_inertia_inverse) @ (cross(dipole, loads.field_b_t) - on_wheels)
+    charge = vec3(hardware.charge_moment_b_c_m)
+    driven = cross(dipole, loads.field_b_t) + cross(charge, loads.electric_b_v_m) - on_wheels
+    kick = mat3(craft.free_inertia_inverse) @ driven
     wild = command.mode != Mode.OPEN_LOOP.value and norm(kick) * step_s**2 > 2.0 * _WILDEST_KICK_RAD
     if wild or not (norm(rate) <= _FASTEST_RATE_RAD_S and hardware.coil_on_s >= 0.0):
         return False
@@ -124,7 +127,9 @@ def _advance(plant: Plant, command: Command, row: Row) -> bool:
         to_s = _end_of_slice(from_s, hardware.coil_on_s, lag_s, step_s)
         lagging = lag_remaining(craft, from_s, to_s) - lag_remaining(craft, 0.0, step_s)
         coils = dipole if from_s < hardware.coil_on_s else ZERO
-        drive = Drive(time_s + from_s, coils, random_torque, spin, on_wheels + lagging * lag_b_nm)
+        drive = Drive(
+            time_s + from_s, coils, charge, random_torque, spin, on_wheels + lagging * lag_b_nm
+        )
         if from_s == 0.0:
             slope = slope_of(craft, body, drive, loads, time_s)
         else:
@@ -193,6 +198,7 @@ def _record(
     )
     store(row.random_torque_b_nm, random_torque)
     store(row.dipole_b_a_m2, vec3(hardware.dipole_b_a_m2))
+    store(row.charge_moment_b_c_m, vec3(hardware.charge_moment_b_c_m))
     row.coil_on_s = hardware.coil_on_s
     for wheel in range(craft.wheel_count):
         row.wheel_speed_rad_s[wheel] = hardware.wheel_speed_rad_s[wheel]

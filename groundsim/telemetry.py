@@ -24,5 +24,6 @@ class Row(Record):
     random_torque_b_nm: Array = shaped(3)
     dipole_b_a_m2: Array = shaped(3)
     coil_on_s: float
+    charge_moment_b_c_m: Array = shaped(3)
     wheel_speed_rad_s: Array = shaped(MAX_WHEELS)
     wheel_torque_nm: Array = shaped(MAX_WHEELS)

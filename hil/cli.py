@@ -25,6 +25,7 @@ _STATUSES = (
     "Exit status: 0 done and requirements met; 1 a requirement not met; 2 bad input; "
     "3 the run broke off; 130 interrupted."
 )
+_METHODS = ("swarm", "evolution", "annealing", "bayesian", "all")
 _LINKS = ("zmq", "serial", "fused")
 
 
@@ -115,8 +116,29 @@ def hil_parser() -> argparse.ArgumentParser:
             help=f"{meaning}; default {default}",
         )
 
+    tune = command("tune", "tune:tune", "find the gains with the least transient cost")
+    _add_scenario(tune)
+    _add_out(tune)
+    tune.add_argument("--method", choices=_METHODS, default="swarm", help="default: swarm")
+    tune.add_argument(
+        "--evaluations", type=int, metavar="N", help="of each method; default: 100 a gain"
+    )
+    tune.add_argument(
+        "--runs", type=int, metavar="N", help="take the mean cost of so many dispersed runs"
+    )
+    tune.add_argument("--workers", type=int, metavar="N", help="default: one per core")
+
+    study = command("study", "study:study", "reproduce a paper's figures")
+    study.add_argument("name", nargs="?", metavar="NAME", help="leave it out for a list")
+    study.add_argument(
+        "--full", action="store_true", help="at the paper's size, which takes minutes"
+    )
+    _add_out(study)
+
     report = command("report", "report:report", "write a report again")
-    report.add_argument("run", type=Path, metavar="RUN", help="the folder of a run or an analysis")
+    report.add_argument(
+        "run", type=Path, metavar="RUN", help="the folder of a run, analysis, tuning or study"
+    )
 
     export = command("export", "export:export", "write a run's telemetry in another format")
     export.add_argument("run", type=Path, metavar="RUN", help="a run folder")

@@ -19,8 +19,8 @@ def printable(text: str) -> str:
 class Display:
     """A progress bar on a terminal; elsewhere, only the lines that are worth keeping in a log."""
 
-    def __init__(self, title: str) -> None:
-        self._title = printable(title)
+    def __init__(self, title: str, quiet: bool = False) -> None:
+        self._title, self._quiet = printable(title), quiet
         self._bar: Progress | None = None
         self._said_compiling = False
         self.dashboard: list[str] = []
@@ -47,7 +47,7 @@ class Display:
             self._said_compiling = True
             self.say(_COMPILING)
         if self._bar is not None:
-            description = f"{self._title}: {printable(activity)[:20]}"
+            description = f"{self._title}: {printable(activity)[:20]}" if activity else self._title
             self._bar.update(self._task, description=description, refresh=True)
 
     def progress(self, done: int, total: int) -> None:
@@ -62,7 +62,7 @@ class Display:
     def say(self, text: str) -> None:
         if self._bar is not None:
             self._bar.console.out(printable(text), highlight=False)
-        else:
+        elif not self._quiet:
             print(printable(text), file=sys.stderr, flush=True)
 
 

@@ -33,8 +33,12 @@ class Tally:
             settled_max_axis_deg=axis_error[settled],
             tracking_max_deg=batch["tracking_error_deg"],
             settled_tracking_max_deg=batch["tracking_error_deg"][settled],
+            transient_cost=batch["transient_cost"],
             **actuator_use(self._scenario, batch),
         )
+        if charge := self._scenario.file.charge:
+            moments = stacked(batch, names("charge_moment_{}_c_m"))
+            self._peak(charge_offset_m=np.linalg.norm(moments, axis=1) / charge.charge_c)
         self._sum(
             settled=settled,
             settled_squares=np.square(error[settled]),
@@ -63,9 +67,11 @@ class Tally:
             "pointing": {
                 **peaks("max_deg settled_max_deg max_axis_deg settled_max_axis_deg"),
                 "settled_rms_deg": mean("settled_squares", "settled", root=True),
-                **peaks("tracking_max_deg settled_tracking_max_deg"),
+                **peaks("tracking_max_deg settled_tracking_max_deg transient_cost"),
             },
-            "actuators": peaks("dipole_fraction wheel_torque_fraction wheel_momentum_fraction"),
+            "actuators": peaks(
+                "dipole_fraction wheel_torque_fraction wheel_momentum_fraction charge_offset_m"
+            ),
             "estimate": {
                 **peaks("settled_estimate_max_deg"),
                 "outside_3_sigma_fraction": mean("outside", "estimates"),

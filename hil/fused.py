@@ -38,6 +38,8 @@ class Fused:
             computer.command,
             then=(computer.reference.knots, 0),
         )
+        if config.plugins.law:
+            self._loop = self._loop_in_python
 
     def advance(self, ticks: int) -> bool:
         """Take at most this many steps. False if the last could not be integrated."""
@@ -53,6 +55,11 @@ class Fused:
         for event in events + computer.notices():
             self._on_event(event)
         return bool(sound)
+
+    def _loop_in_python(self, knots: Records[Knot], _: int) -> bool:
+        """A tick at a time, as compiled code cannot call a user's law."""
+        self.computer.step(knots)
+        return bool(self.simulator.step())
 
 
 @kernel

@@ -27,6 +27,8 @@ def exit_status(summary: dict[str, Any]) -> int:
 def verdict_of(summary: dict[str, Any]) -> str:
     if summary["status"] != "complete":
         return str(summary["status"]).replace("_", " ").upper()
+    if "requirements" not in summary:
+        return "DONE" if summary["passed"] else "FAILED"
     if summary["passed"] and not summary["requirements"]:
         return "DONE (no requirements)"
     return "PASSED" if summary["passed"] else "FAILED"

@@ -29,6 +29,10 @@ def peer_for(
             "needs": ["plans", "estimates"] | ["estimates", "plans"],
             "max_plan_bytes": int(room),
         }:
+            if scenario.flight.electrodynamic or scenario.flight.plugins.law:
+                raise LinkSetupError(
+                    "a board that only tracks flies neither [electrodynamic] nor plugins.law"
+                )
             from hil.boards.assisted import AssistedPeer  # only then is there flight code in here
 
             return AssistedPeer(simulator, scenario.flight, session, room, on_event)

@@ -14,7 +14,9 @@ from flightsw.math.records import Array, Record, Records, columns, shaped
 from flightsw.math.vectors import store, vec3
 from groundsim.telemetry import Row
 from groundsim.timeline import tick_at
+from hil.scenario.resolved import Scenario
 from hil.scenario.schema import ScenarioFile
+from hil.transient import Transient, add_step, new_transient
 
 _GOALS = ("orbital", "inertial", "slew", "targets")
 _ORBITAL, _TARGETS = 0, 3
@@ -26,6 +28,8 @@ class Pointing(Record):
     """The rotation from the goal to the body."""
     tracking_error_deg: float
     """The rotation from the reference to the body."""
+    transient_cost: float
+    """So far."""
     angles_deg: Array = shaped(3)
     reference_angles_deg: Array = shaped(3)
     estimate_error_deg: Array = shaped(3)
@@ -61,9 +65,11 @@ class Goals:
 
 
 class PointingMeter:
-    def __init__(self, goals: Goals) -> None:
+    def __init__(self, scenario: Scenario, goals: Goals) -> None:
         self._goals = goals
-        self._measure = bind(_measure, then=(0, np.zeros(4), Row.zeros(), Pointing.zeros()))
+        self._measure = bind(
+            _measure, new_transient(scenario), then=(0, np.zeros(4), Row.zeros(), Pointing.zeros())
+        )
 
     def __call__(self, rows: Records[Row]) -> Records[Pointing]:
         pointing = Pointing.zeros(len(rows))
@@ -82,13 +88,22 @@ def from_goal(row: Row, goal: int, target: Array, q_ib: Array) -> Quat:
 
 
 @kernel
-def _measure(goal: int, target: Array, rows: Records[Row], result: Records[Pointing]) -> None:
+def _measure(
+    transient: Records[Transient],
+    goal: int,
+    target: Array,
+    rows: Records[Row],
+    result: Records[Pointing],
+) -> None:
     for index in range(len(rows)):
         row, pointing = rows[index], result[index]
         body = from_goal(row, goal, target, row.q_ib)
         reference = from_goal(row, goal, target, row.reference_q_ib)
         pointing.error_deg = _DEGREES * rotation_angle(body)
-        pointing.tracking_error_deg = _DEGREES * rotation_angle(conjugate(reference) * body)
+        from_reference = conjugate(reference) * body
+        pointing.tracking_error_deg = _DEGREES * rotation_angle(from_reference)
+        add_step(transient[0], from_reference if transient[0].of_reference else body)
+        pointing.transient_cost = transient[0].cost
         store(pointing.angles_deg, _DEGREES * angles_of(body))
         store(pointing.reference_angles_deg, _DEGREES * angles_of(reference))
         if row.estimate_sigma_b_rad[0] > 0.0:

@@ -1,7 +1,6 @@
 """Flying one scenario into its run folder."""
 
 import contextlib
-import json
 import time
 from typing import Any, Protocol
 
@@ -12,6 +11,7 @@ from flightsw.link.host import HostSession
 from flightsw.link.messages import Kind
 from flightsw.link.payloads import Event
 from flightsw.link.waiting import in_background, keep_cycles_short, wait_for
+from flightsw.plugins import PluginError
 from groundsim.bad_line import BadLine
 from groundsim.lockstep import Lockstep
 from groundsim.paced import Paced
@@ -25,7 +25,7 @@ from hil.peers import greet, peer_for
 from hil.pointing import Goals, PointingMeter
 from hil.record.columns import names
 from hil.record.events import warning_text
-from hil.record.folder import SUMMARY, RunFolder
+from hil.record.folder import RunFolder, save_summary
 from hil.record.journal import Journal
 from hil.record.recorder import Recorder, interrupts_deferred
 from hil.record.telemetry import Batch
@@ -54,7 +54,7 @@ def fly(
         _Run(folder, connection, journal, recorder, display, speed).fly()
     with interrupts_deferred():
         summary = summarize(folder)
-        (folder.path / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+        save_summary(folder.path, summary)
     return summary
 
 
@@ -88,6 +88,8 @@ class _Run:
             self._loop(*self._prepare())
         except (LinkLostError, SimulationError) as error:
             ending = {"status": "broke_off", "level": "error", "error": str(error)}
+        except PluginError as error:
+            ending = {"status": "broke_off", "level": "error", "error": f"plugins.law: {error}"}
         except (_RefusedError, InputError) as error:
             ending = {"status": "refused", "level": "error", "error": str(error)}
         except KeyboardInterrupt:
@@ -99,7 +101,10 @@ class _Run:
     def _prepare(self) -> tuple[Driver, PointingMeter]:
         """Both sides load their kernels at the same time."""
         loading = in_background(
-            lambda: (Simulator(self._scenario.simulator), PointingMeter(self._goals))
+            lambda: (
+                Simulator(self._scenario.simulator),
+                PointingMeter(self._scenario, self._goals),
+            )
         )
         session, connection, file = self._session, self._connection, self._scenario.file
         if session is None or connection is None:

@@ -11,6 +11,7 @@ from hil.record.folder import REPORT, RUN_FORMAT, RunFolder
 from hil.scenario.resolved import Scenario
 
 Summary = dict[str, Any]
+_OF_EVERY_EVENT = ("event", "level", "timestamp", "t_s")
 _NEVER_ENDED = {"status": "killed", "error": "the run has not ended: it was killed, or is still on"}
 
 
@@ -45,10 +46,7 @@ def summarize(folder: RunFolder) -> Summary:
         **refusals,
         "loop_wall_s": ending.get("loop_wall_s"),
         **groups,
-        "gains": gains
-        and {
-            key: gains.get(key) for key in ("attitude_gain_nm", "rate_gain_nms", "floquet_radius")
-        },
+        "gains": gains and {k: v for k, v in gains.items() if k not in _OF_EVERY_EVENT},
         "link": {
             "kind": folder.manifest.get("link"),
             **{

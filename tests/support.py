@@ -13,12 +13,11 @@ import numpy as np
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from flightsw.computer import FlightComputer
 from flightsw.math.quaternions import quat
 from flightsw.math.vectors import vec3
-from groundsim.simulator import Simulator
 from hil.console import Display
 from hil.record.folder import create_run_folder
+from hil.record.telemetry import whole_table
 from hil.runner import fly
 from hil.scenario.loading import load_scenario, resolve
 
@@ -55,12 +54,6 @@ def shipped(name, *overrides):
     return load_scenario(name, overrides)
 
 
-def first_request(scenario):
-    computer = FlightComputer(scenario.flight, Simulator(scenario.simulator).sensors)
-    computer.observe()
-    return computer.request(0, 0.0)
-
-
 class Columns(dict):
     def stack(self, pattern, parts="xyz"):
         return np.column_stack([self[pattern.format(part)] for part in parts])
@@ -75,8 +68,7 @@ class Columns(dict):
 
 
 def telemetry_of(folder):
-    batches = list(folder.batches())
-    return Columns({name: np.concatenate([b[name] for b in batches]) for name in batches[0]})
+    return Columns(whole_table(folder.batches()))
 
 
 def flown(scenario):

@@ -32,6 +32,13 @@ def prepare_coil_driver(driver: CoilDriver, suite: Suite, step_s: float) -> None
 
 
 @formula
+def boost(driver: CoilDriver) -> float:
+    """The dipole while the coils are on, over its mean."""
+    cycle_s = driver.cycle_ticks * driver.step_s
+    return cycle_s / (cycle_s - driver.quiet_s)
+
+
+@formula
 def working_coils(faults: Integers) -> int:
     count = 0
     for axis in range(3):
@@ -75,10 +82,7 @@ def drive_coils(
         return
     limit, quantum = craft.max_dipole_a_m2, craft.dipole_resolution_a_m2
     command.coil_on_s = on_s
-    store(
-        command.dipole_b_a_m2,
-        within_limit(cycle_s / (cycle_s - driver.quiet_s) * mean_dipole_a_m2, limit),
-    )
+    store(command.dipole_b_a_m2, within_limit(boost(driver) * mean_dipole_a_m2, limit))
     if quantum > 0.0:
         most = math.floor(limit / quantum)
         for axis in range(3):

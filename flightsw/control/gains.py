@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flightsw.control.electrodynamic import ChargeGains, choose_charge_gains
 from flightsw.control.floquet import LinearLoop, linearize
 from flightsw.control.lyapunov import ERROR_PER_RADIAN
 from flightsw.guidance.course import SAMPLES_PER_ORBIT, PlanRequest, forecast, idealized
@@ -30,9 +31,11 @@ class Gains(NamedTuple):
     floquet_radius: float | None = None
 
 
-def choose_gains(request: PlanRequest, reference: Reference) -> Gains:
+def choose_gains(request: PlanRequest, reference: Reference) -> Gains | ChargeGains:
     """A gain that the scenario gives is kept, and the other is chosen to suit it."""
     config = request.config
+    if config.actuator == "electrodynamic":
+        return choose_charge_gains(request)
     slope = ERROR_PER_RADIAN[config.law]
     given, damping = config.control.attitude_gain_nm, config.control.rate_gain_nms
     stiffness = None if given is None else slope * given

@@ -19,6 +19,13 @@ class Law(Record):
     rate_gain_nms: float
     most_torque_b_nm: Array = shaped(3)
 
+    electrodynamic: bool
+    compensates: bool
+    lorentz_gain_m2_v: float
+    lorentz_rate_gain_m2_s_v: float
+    magnetic_gain_a_m2_t: float
+    magnetic_rate_gain_a_m2_s_t: float
+
 
 @formula
 def lyapunov_torque(law: Law, craft: Craft, standing: Tracking) -> Vec3:

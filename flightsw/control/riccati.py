@@ -17,8 +17,6 @@ from flightsw.math.records import Array, Record, Records, columns, shaped
 from flightsw.math.vectors import Vec3, dot, mat3
 from flightsw.models.inverse_dynamics import Tracking
 
-_TORQUE_PER_ANGLE = 200.0
-"""The torque that costs as much as a radian of error, in mean inertias times n^2."""
 _UNSATURATED_RAD = 0.1
 """Weak coils get a softer gain, which keeps them off their limit up to about this error."""
 _END_WEIGHT = 10.0
@@ -46,7 +44,7 @@ def matrix_gain(
 
     field_t = np.linalg.norm(columns(course).field_i_t, axis=1).mean()
     torque_nm = min(
-        _TORQUE_PER_ANGLE * request.natural_torque_nm,
+        request.config.control.matrix_stiffness * request.natural_torque_nm,
         request.craft[0].max_dipole_a_m2 * field_t / _UNSATURATED_RAD,
     )
     error_weight, torque_weight = np.diag([1.0, 1, 1, 0, 0, 0]), np.eye(3) / torque_nm**2

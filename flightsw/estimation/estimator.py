@@ -105,7 +105,7 @@ def observe(known: Estimator, notices: Notices, sensors: Sensors, last: Command)
             look_up(known.outlook, sensors.time_s - span_s / 2.0),
         )
         dipole = min(1.0, last.coil_on_s / known.step_s) * vec3(sensors.reading[parts.COIL_MONITOR])
-        interval = Interval(span_s, halfway, dipole)
+        interval = Interval(span_s, halfway, dipole, vec3(last.charge_moment_b_c_m))
         propagate(known.filter, interval, known.actuators, suite.gyro_walk_rad_s_per_root_s)
     elif known.uses_filter:
         _try_to_start(known, notices, sensors, ambient, known.step_s)

@@ -41,6 +41,13 @@ class Interval(NamedTuple):
     span_s: float
     halfway: Situation
     mean_dipole_b_a_m2: Vec3
+    charge_moment_b_c_m: Vec3
+
+
+@formula
+def _torque(filter_: Filter, loads: Loads, interval: Interval) -> Vec3:
+    lorentz = cross(interval.charge_moment_b_c_m, loads.electric_b_v_m)
+    return outside_torque(filter_.craft, loads, interval.mean_dipole_b_a_m2) + lorentz
 
 
 @formula
@@ -63,7 +70,7 @@ def propagate(filter_: Filter, interval: Interval, actuators: Actuators, gyro_wa
     to_halfway = from_rotation_vector(interval.span_s / 2.0 * rough_rate)
     q_halfway = q_ib * to_halfway
     loads = loads_on(filter_.craft, interval.halfway, q_halfway)
-    torque_halfway = outside_torque(filter_.craft, loads, interval.mean_dipole_b_a_m2)
+    torque_halfway = _torque(filter_, loads, interval)
     torque = rotate(to_halfway, torque_halfway)
     rate_sum, momentum_sum = ZERO, ZERO
     for substep in range(substeps):
@@ -136,7 +143,7 @@ def _add_torque_slopes(
         axis = AXES[index]
         nudge = _NUDGE_RAD / 2.0 * axis
         nudged = loads_on(craft, interval.halfway, q_ib * Quat(1.0, nudge.x, nudge.y, nudge.z))
-        change = outside_torque(craft, nudged, interval.mean_dipole_b_a_m2) - torque
+        change = _torque(filter_, nudged, interval) - torque
         _add_column(filter_, ATTITUDE + index, ZERO, change / _NUDGE_RAD)
         _add_column(filter_, DIPOLE + index, ZERO, cross(axis, loads.field_b_t))
         force = loads.drag_b_n + loads.sunlight_b_n
@@ -172,12 +179,15 @@ def _add_noise(
 ) -> None:
     """What the model leaves out, and the error of its own integration."""
     span_s, p = interval.span_s, filter_.kalman.covariance
-    coil_nm = norm(cross(interval.mean_dipole_b_a_m2, loads.field_b_t))
+    driven_nm = norm(
+        cross(interval.mean_dipole_b_a_m2, loads.field_b_t)
+        + cross(interval.charge_moment_b_c_m, loads.electric_b_v_m)
+    )
     turned_rad = norm(rate) * span_s
     unmodelled_nm = filter_.torque_noise_nm + 0.05 * norm(loads.gravity_torque_b_nm)
-    unmodelled_nm += coil_nm * (0.003 + 0.2 * turned_rad)
+    unmodelled_nm += driven_nm * (0.003 + 0.2 * turned_rad)
     slip_rad = turned_rad * (0.02 * turned_rad**2 + 0.3 * second_order_share(filter_))
-    slip_rad += softest * span_s * (actuators.bend_nms + 0.1 * coil_nm * span_s)
+    slip_rad += softest * span_s * (actuators.bend_nms + 0.1 * driven_nm * span_s)
     momentum_variance = (
         filter_.torque_noise_scale * unmodelled_nm**2 * span_s * max(span_s, _NOISE_TIME_S)
         + (slip_rad * norm(vec3(filter_.momentum_b_nms))) ** 2

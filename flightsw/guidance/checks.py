@@ -29,7 +29,8 @@ def check_reference(request: PlanRequest, reference: Reference) -> None:
 
     closeness = np.abs(knots.attitude @ request.config.guidance.target_quaternion).min()
     sway_deg = math.degrees(2.0 * math.acos(min(1.0, closeness)))
-    if sway_deg > LARGEST_SWAY_DEG and not request.config.guidance.maneuvers:
+    free_to_roam = request.config.guidance.maneuvers or request.config.plugins.planner
+    if sway_deg > LARGEST_SWAY_DEG and not free_to_roam:
         raise PlanError(f"it strays {sway_deg:.0f} deg from the goal (limit {LARGEST_SWAY_DEG:g})")
 
     if request.previous is not None and reference.orbital_at(

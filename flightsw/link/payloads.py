@@ -10,6 +10,7 @@ import numpy as np
 from flightsw.math.kernel import formula
 from flightsw.math.records import Array, Record, Records, shaped
 from flightsw.models.constants import MAX_WHEELS
+from flightsw.models.craft import Craft
 from flightsw.models.parts import LONGEST_READING, SENSOR_COUNT
 from flightsw.models.suite import Suite
 
@@ -40,6 +41,7 @@ class Command(Record):
     coil_on_s: float
     """The coils go off this long after the tick."""
     wheel_torque_nm: Array = shaped(MAX_WHEELS)
+    charge_moment_b_c_m: Array = shaped(3)
 
     # The rest is for the record only: nothing in the simulation depends on it.
     reference_q_ib: Array = shaped(4)
@@ -82,10 +84,11 @@ def sensor_payload(sensors: Records[Sensors], suite: Suite) -> Payload:
     return Payload(sensors, sent)
 
 
-def command_payload(command: Records[Command], suite: Suite, wheel_count: int) -> Payload:
+def command_payload(command: Records[Command], suite: Suite, craft: Craft) -> Payload:
     sent = Command.zeros()
     np.asarray(sent).view(np.float64).fill(1.0)
-    sent[0].wheel_torque_nm[wheel_count:] = 0.0
+    sent[0].wheel_torque_nm[craft.wheel_count :] = 0.0
+    sent[0].charge_moment_b_c_m[:] = craft.charge_c > 0.0
     if suite.ideal:
         sent[0].estimate_q_ib[:] = sent[0].estimate_sigma_b_rad[:] = 0.0
     return Payload(command, sent)

@@ -6,7 +6,7 @@ from flightsw.math.kernel import formula
 from flightsw.math.records import Array, Record, shaped
 from flightsw.math.vectors import ZERO, Vec3, vec3
 from flightsw.models.constants import MAX_WHEELS
-from flightsw.models.settings import Environment, Magnetorquers, Spacecraft, Wheels
+from flightsw.models.settings import Electrodynamic, Environment, Magnetorquers, Spacecraft, Wheels
 
 
 class Craft(Record):
@@ -33,6 +33,8 @@ class Craft(Record):
 
     max_dipole_a_m2: float
     dipole_resolution_a_m2: float
+    charge_c: float
+    max_charge_moment_c_m: float
     wheel_count: int
     wheel_lag_s: float
     wheel_friction_nm: Array = shaped(MAX_WHEELS)
@@ -49,6 +51,7 @@ def describe_craft(
     environment: Environment,
     magnetorquers: Magnetorquers | None,
     wheels: Wheels | None,
+    electrodynamic: Electrodynamic | None,
 ) -> None:
     """Fill a record from the tables of a scenario."""
     craft.mass_kg = spacecraft.mass_kg
@@ -70,6 +73,9 @@ def describe_craft(
     if magnetorquers:
         craft.max_dipole_a_m2 = magnetorquers.max_dipole_a_m2
         craft.dipole_resolution_a_m2 = magnetorquers.resolution_a_m2
+    if electrodynamic:
+        craft.charge_c = electrodynamic.charge_c
+        craft.max_charge_moment_c_m = craft.charge_c * (electrodynamic.max_offset_m or np.inf)
     if wheels:
         count = craft.wheel_count = len(wheels.axes)
         craft.wheel_lag_s = wheels.lag_s

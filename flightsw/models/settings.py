@@ -87,6 +87,18 @@ class Magnetorquers(Table):
         return self
 
 
+class Electrodynamic(Table):
+    """A charge whose centre can be moved. It works with coils.
+
+    These have no limit unless `[magnetorquers]` gives one.
+    """
+
+    charge_c: Positive = 0.005
+    """Its size; the sign only mirrors the offset."""
+    max_offset_m: Positive | None = None
+    """Of its centre from the centre of mass. By default there is no limit."""
+
+
 def as_list(given: Any) -> Any:
     return given if isinstance(given, list) else [given]
 
@@ -170,8 +182,8 @@ class Environment(Table):
     """The gravity-gradient torque."""
     solar_pressure: bool = False
     """The pressure of sunlight on the box. Off by default, as in the published studies."""
-    field: Literal["igrf", "dipole", "none"] = "igrf"
-    """IGRF-14, or only its tilted dipole."""
+    field: Literal["igrf", "dipole", "axial", "none"] = "igrf"
+    """IGRF-14; only its tilted dipole; or only that dipole's part along the Earth's axis."""
     atmosphere: Literal["msis", "constant", "exponential", "none"] = "msis"
     """NRLMSISE-00 or a simple law. Giving `density_kg_m3` makes the default "constant"."""
     density_kg_m3: Annotated[float, Field(ge=0, le=1e-6)] = 4.3e-13

@@ -26,8 +26,10 @@ def surroundings_along(
 ) -> Surroundings:
     to_fixed = inertial_to_fixed(epoch, times_s)
     positions_fixed_m = np.einsum("nij,nj->ni", to_fixed, positions_i_m)
-    degree = {"igrf": IGRF_DEGREE, "dipole": 1, "none": 0}[environment.field]
+    degree = {"igrf": IGRF_DEGREE, "dipole": 1, "axial": 1, "none": 0}[environment.field]
     coefficients = gauss_coefficients(epoch + timedelta(seconds=times_s[0]), degree)
+    if environment.field == "axial":
+        coefficients[:, :, 1] = 0.0
     return Surroundings(
         np.einsum("nji,nj->ni", to_fixed, field_fixed_t(coefficients, positions_fixed_m)),
         _density_kg_m3(environment, epoch, times_s, positions_fixed_m),

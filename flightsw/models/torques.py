@@ -26,6 +26,8 @@ class Situation(NamedTuple):
 
 class Loads(NamedTuple):
     field_b_t: Vec3
+    electric_b_v_m: Vec3
+    """Left at zero for a craft with no charge."""
     gravity_torque_b_nm: Vec3
     drag_b_n: Vec3
     sunlight_b_n: Vec3
@@ -38,6 +40,9 @@ def loads_on(craft: Craft, situation: Situation, q_ib: Quat) -> Loads:
     pressed = craft.solar_pressure and is_sunlit(position, ambient.sun_i_au)
     return Loads(
         rotate_back(q_ib, ambient.field_i_t),
+        rotate_back(q_ib, electric_field_i_v_m(position, velocity, ambient.field_i_t))
+        if craft.charge_c > 0.0
+        else ZERO,
         gravity_gradient_torque(craft, rotate_back(q_ib, position)),
         aerodynamic_force(craft, airspeed_b, craft.density_factor * ambient.density_kg_m3),
         solar_force(craft, rotate_back(q_ib, ambient.sun_i_au)) if pressed else ZERO,
@@ -69,8 +74,17 @@ def gravity_gradient_strength(craft: Craft, position_m: Vec3) -> float:
 @formula
 def airspeed_i_m_s(craft: Craft, position_i_m: Vec3, velocity_i_m_s: Vec3) -> Vec3:
     """The craft's velocity through the air, in inertial axes."""
-    if not craft.corotating_air:
-        return velocity_i_m_s
+    return _over_ground(position_i_m, velocity_i_m_s) if craft.corotating_air else velocity_i_m_s
+
+
+@formula
+def electric_field_i_v_m(position_i_m: Vec3, velocity_i_m_s: Vec3, field_i_t: Vec3) -> Vec3:
+    """What the craft feels from crossing a magnetic field that turns with the Earth."""
+    return cross(_over_ground(position_i_m, velocity_i_m_s), field_i_t)
+
+
+@formula
+def _over_ground(position_i_m: Vec3, velocity_i_m_s: Vec3) -> Vec3:
     return velocity_i_m_s - cross(Vec3(0.0, 0.0, EARTH_RATE_RAD_S), position_i_m)
 
 

@@ -1,30 +1,25 @@
-"""Flying cases on a worker: the real flight step and planner in the fused loop, with no files."""
+"""A worker's job: flying some cases, and measuring their errors."""
 
 import math
-from concurrent.futures import Future
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from flightsw.guidance.course import PlanRequest
 from flightsw.math.angles import angles_of
 from flightsw.math.kernel import bind, kernel
 from flightsw.math.quaternions import rotation_angle
-from flightsw.math.records import Array, Integers, Records, columns
+from flightsw.math.records import Array, Integers, Records
 from flightsw.math.vectors import largest
-from flightsw.planning import Plan, make_plan
-from groundsim.simulator import SimulationError, Simulator
+from groundsim.simulator import SimulationError
 from groundsim.telemetry import Row
+from hil.analysis.flights import flown_rows
 from hil.analysis.histogram import BINS, bin_of, quantile_deg
 from hil.analysis.space import Space
 from hil.errors import InputError
-from hil.fused import Fused
-from hil.pointing import Goals, from_goal
+from hil.pointing import from_goal
 from hil.scenario.resolved import Scenario
 
 FIGURES = ("max_deg", "settled_max_deg", "max_axis_deg", "settled_max_axis_deg", "temporal_deg")
-_PLANS_KEPT = 64
-_plans: dict[tuple[Any, ...], Future[Plan]] = {}
 
 
 class Job(NamedTuple):
@@ -60,35 +55,9 @@ def fly_job(job: Job) -> dict[str, Any]:
 
 
 def _fly(scenario: Scenario, peaks_rad: Array, counts: Integers) -> None:
-    simulator, goals, ticks = (
-        Simulator(scenario.simulator),
-        Goals(scenario.file),
-        scenario.steps + 1,
-    )
-    fused = Fused(simulator, scenario.flight, goals.follow, planner=_plan_once)
-    tally = bind(_tally, peaks_rad, counts, scenario.settle_s, then=(0, peaks_rad, simulator.rows))
-    while simulator.tick < ticks:
-        sound = fused.advance(min(simulator.ticks_ahead(), ticks - simulator.tick))
-        rows = simulator.take_rows()
-        for goal, target, part in goals.stretches(rows):
-            tally(goal, target, columns(rows)[part])
-        if not sound:
-            raise SimulationError(f"the run diverged at t = {rows[-1].time_s:g} s")
-
-
-def _plan_once(request: PlanRequest) -> Future[Plan]:
-    """A plan is a pure function of its request, and many cases make the same requests."""
-    config, craft, *numbers, previous = request
-    key = config.model_dump_json(), columns(craft).tobytes(), *numbers
-    key += (columns(previous.knots).tobytes(),) if previous else ()
-    plan = _plans.pop(key, None)
-    if plan is None:
-        plan = Future()
-        plan.set_result(make_plan(request))
-    _plans[key] = plan
-    for oldest in list(_plans)[:-_PLANS_KEPT]:
-        _plans.pop(oldest, None)
-    return plan
+    tally = bind(_tally, peaks_rad, counts, scenario.settle_s, then=(0, peaks_rad, Row.zeros()))
+    for stretch in flown_rows(scenario):
+        tally(*stretch)
 
 
 @kernel

@@ -13,6 +13,7 @@ from hil.errors import BrokeOffError, InputError
 
 J = TypeVar("J")
 R = TypeVar("R")
+_MOST_WORKERS = 256
 _CONNECT_S = 10
 _LOOK_EVERY_S = 1.0
 
@@ -39,7 +40,12 @@ class Workers(NamedTuple):
                 raise BrokeOffError("a worker was lost") from error
 
 
-def core_count() -> int:
+def worker_count(asked: int | None) -> int:
+    """By default one per core."""
+    if asked is not None:
+        if not 1 <= asked <= _MOST_WORKERS:
+            raise InputError(f"--workers must be from 1 to {_MOST_WORKERS}")
+        return asked
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

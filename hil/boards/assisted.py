@@ -12,6 +12,8 @@ import numpy as np
 
 from flightsw.computer import FlightComputer
 from flightsw.config import FlightConfig
+from flightsw.control.coils import boost
+from flightsw.control.gains import Gains
 from flightsw.control.lyapunov import LAWS
 from flightsw.estimation.estimator import situation_of
 from flightsw.link.errors import LinkLostError
@@ -85,7 +87,7 @@ class AssistedPeer:
         self._state, self._law, self._max_plan_bytes = computer.state[0], config.law, max_plan_bytes
         self._estimate, ideal = Estimate.zeros(), Suite.zeros()[0]
         ideal.ideal, wheel_count = True, self._state.known.told.wheel_count
-        self._reply = command_payload(simulator.command, ideal, wheel_count)
+        self._reply = command_payload(simulator.command, ideal, self._state.known.told)
         self._numbers = np.asarray(self._estimate).view(np.float64)[
             : 2 * (wheel_count - MAX_WHEELS) or None
         ]
@@ -165,7 +167,7 @@ class AssistedPeer:
     def _packed(self, plan: Plan) -> bytes:
         knots = columns(plan.reference.knots)
         gains: Array = np.zeros((0, 18))
-        law, spacing_s = plan.gains or self._state.law, 1.0
+        law, spacing_s = plan.gains if isinstance(plan.gains, Gains) else self._state.law, 1.0
         if plan.matrix_gain is not None and plan.matrix_gain[0].ready:
             gains, spacing_s = (
                 plan.matrix_gain[0].gain.reshape(-1, 3, 2, 3).swapaxes(1, 2),
@@ -202,7 +204,7 @@ class AssistedPeer:
 def _describe(states: Records[FlightState], commands: Any, estimates: Records[Estimate]) -> None:
     """From the host's own step. Of its command, only what is not tracking is passed on."""
     state, own, estimate = states[0], commands[0], estimates[0]
-    known, coils = state.known, state.coils
+    known = state.known
     craft = known.filter.craft if state.adaptive else known.told
     situation = situation_of(known, look_up(known.outlook, known.time_s))
     q_ib, rate, field = quat(known.q_ib), vec3(known.rate_b_rad_s), vec3(known.field_b_t)
@@ -211,7 +213,7 @@ def _describe(states: Records[FlightState], commands: Any, estimates: Records[Es
         float(Mode.TRACK.value),
     )
     estimate.mode, estimate.coil_on_s = own.mode if pointing else min(own.mode, 1.0), own.coil_on_s
-    estimate.dipole_boost = 1.0 / (1.0 - coils.quiet_s / (coils.cycle_ticks * coils.step_s))
+    estimate.dipole_boost = boost(state.coils)
     estimate.dead_parts = 0.0
     for axis in range(3):
         estimate.dead_parts += 2**axis * (known.health.fault[parts.FIRST_TORQUER + axis] != 0)

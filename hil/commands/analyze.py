@@ -1,6 +1,5 @@
 """`hil analyze`."""
 
-import json
 import time
 from argparse import Namespace
 from pathlib import Path
@@ -12,17 +11,15 @@ from hil.analysis.cases import Job, fly_job
 from hil.analysis.results import summarize_analysis
 from hil.analysis.space import Space, space_of
 from hil.analysis.store import Store, claim_folder
-from hil.analysis.workers import cluster_workers, core_count, local_workers
+from hil.analysis.workers import cluster_workers, local_workers, worker_count
 from hil.console import Display
 from hil.errors import BrokeOffError, InputError
 from hil.output import NOT_MET, emit, figure, requirement_lines, verdict_of
-from hil.record.folder import SCENARIO, SUMMARY
+from hil.record.folder import SCENARIO, save_summary
 from hil.report.analysis import write_analysis_report
 from hil.scenario.advice import warnings_for
 from hil.scenario.loading import load_scenario
 from hil.summary import Summary
-
-_MOST_WORKERS = 256
 
 
 def analyze(arguments: Namespace) -> int:
@@ -42,7 +39,7 @@ def analyze(arguments: Namespace) -> int:
     where = (
         cluster_workers(arguments.scheduler)
         if arguments.scheduler
-        else local_workers(arguments.workers or core_count())
+        else local_workers(worker_count(arguments.workers))
     )
 
     store, status = None, 0
@@ -67,7 +64,7 @@ def analyze(arguments: Namespace) -> int:
             )
 
     summary = summarize_analysis(store, space) | {"wall_s": time.perf_counter() - started_at}
-    (store.path / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+    save_summary(store.path, summary)
     write_analysis_report(store, summary)
     emit(arguments, summary, _lines(summary))
     return status or (0 if summary["passed"] else NOT_MET)
@@ -75,7 +72,7 @@ def analyze(arguments: Namespace) -> int:
 
 def reopen(path: Path) -> Summary:
     """For `hil report`."""
-    space = space_of(load_scenario(str(path / SCENARIO)))
+    space = space_of(load_scenario(str(path / SCENARIO), to_fly=False))
     store = Store(path, len(space.parameters))
     if not store.done.any():
         raise InputError(f"{path}: holds no results yet")
@@ -98,8 +95,6 @@ def _check_numbers(arguments: Namespace) -> None:
             raise InputError(f"--{name} must lie between 0 and 1")
     if arguments.runs is not None and arguments.runs < 1:
         raise InputError("--runs must be at least 1")
-    if arguments.workers is not None and not 1 <= arguments.workers <= _MOST_WORKERS:
-        raise InputError(f"--workers must be from 1 to {_MOST_WORKERS}")
     if arguments.workers and arguments.scheduler:
         raise InputError("give --workers or --scheduler, not both")
 

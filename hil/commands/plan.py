@@ -2,13 +2,12 @@
 
 from argparse import Namespace
 
-from flightsw.computer import FlightComputer
 from flightsw.events import plan_events
 from flightsw.link.waiting import in_background, wait_for
 from flightsw.planning import Plan, make_plan
-from groundsim.simulator import Simulator
 from hil.console import Display
 from hil.errors import InputError
+from hil.first_plan import first_request
 from hil.output import NOT_MET, emit, figure
 from hil.record.events import jsonable, warning_text
 from hil.scenario.advice import warnings_for
@@ -65,8 +64,6 @@ def plan(arguments: Namespace) -> int:
 
 
 def _first_plan(scenario: Scenario) -> Plan:
-    computer = FlightComputer(scenario.flight, Simulator(scenario.simulator).sensors)
-    computer.observe()
-    request = computer.request(0, 0.0)
+    request = first_request(scenario)
     make_plan(request)  # loads or compiles the kernels, which the time reported leaves out
     return make_plan(request)

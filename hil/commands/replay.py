@@ -16,7 +16,7 @@ from hil.connection import Connection, start_flight_side
 from hil.console import Display
 from hil.errors import InputError
 from hil.output import NOT_MET, emit
-from hil.record.columns import names, wheel_numbers
+from hil.record.columns import XYZ, names, wheel_numbers
 from hil.record.folder import JOURNAL, RunFolder, create_run_folder, open_run_folder
 from hil.record.journal import read_journal
 from hil.runner import fly
@@ -59,6 +59,7 @@ def _command_fields(folder: RunFolder) -> list[str]:
         *names("dipole_{}_a_m2"),
         "coil_on_s",
         *wheels,
+        *names("charge_moment_{}_c_m", XYZ if folder.scenario.file.charge else ()),
         *names("reference_q_{}", "wxyz"),
         *estimate,
     ]

@@ -21,7 +21,7 @@ from hil.record.telemetry import Batch, read_batches
 from hil.scenario.loading import load_scenario
 from hil.scenario.resolved import Scenario
 
-RUN_FORMAT = 1
+RUN_FORMAT = RESULT_FORMAT = 1
 MANIFEST, SCENARIO, ORBIT = "run.json", "scenario.toml", "orbit.txt"
 TELEMETRY, EVENTS = "telemetry.arrows", "events.jsonl"
 JOURNAL = "frames.msgpack"
@@ -77,6 +77,24 @@ def create_run_folder(scenario: Scenario, link: str, path: Path | None, parent: 
     return RunFolder(path.absolute(), manifest, scenario)
 
 
+def new_result_folder(path: Path | None, kind: str, name: str) -> Path:
+    """For a tuning or a study, all of which is in its summary."""
+    manifest = {"format": RESULT_FORMAT, "versions": versions()}
+    return new_folder(path, Path("runs"), name, f"{kind}.json", manifest).absolute()
+
+
+def open_result_folder(path: Path, kind: str) -> dict[str, Any]:
+    read_manifest(path / f"{kind}.json", RESULT_FORMAT)
+    try:
+        return dict(json.loads((path / SUMMARY).read_bytes()))
+    except (FileNotFoundError, ValueError, TypeError) as error:
+        raise InputError(f"{path}: holds no whole {SUMMARY}; the {kind} did not end") from error
+
+
+def save_summary(folder: Path, summary: dict[str, Any]) -> None:
+    (folder / SUMMARY).write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+
+
 def save_scenario(scenario: Scenario, path: Path) -> None:
     """With a copy of its orbit file beside it."""
     if scenario.start.file_text is not None:
@@ -100,7 +118,7 @@ def open_run_folder(path: Path) -> RunFolder:
         cause = f"not a run folder: it has no {MANIFEST}" if path.exists() else "no such folder"
         raise InputError(f"{path}: {cause}")
     manifest = read_manifest(path / MANIFEST, RUN_FORMAT)
-    return RunFolder(path.absolute(), manifest, load_scenario(str(path / SCENARIO)))
+    return RunFolder(path.absolute(), manifest, load_scenario(str(path / SCENARIO), to_fly=False))
 
 
 def _dated_folder(parent: Path, name: str) -> Path:

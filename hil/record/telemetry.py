@@ -1,7 +1,7 @@
 """Telemetry as an Arrow IPC stream, which stays readable up to its last whole batch."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -49,6 +49,11 @@ def read_batches(path: Path) -> Iterator[Batch]:
                 }
     except (pa.ArrowInvalid, OSError):
         return
+
+
+def whole_table(batches: Iterable[Batch]) -> Batch:
+    parts = list(batches)
+    return {name: np.concatenate([part[name] for part in parts]) for name in next(iter(parts), ())}
 
 
 def mode_name(code: float) -> str:

@@ -135,6 +135,12 @@ def _actuators(scenario: Scenario) -> list[_TimeChart]:
             {"signed": True},
         )
 
+    def unlimited(title: str, pattern: str, unit: str, per_unit: float) -> _TimeChart:
+        def values(batch: Batch) -> Array:
+            return stacked(batch, names(pattern)) / per_unit
+
+        return _TimeChart(title, "In body axes.", unit, list(XYZ), values)
+
     def listed(values: list[float], unit: str) -> str:
         return f"{', '.join(f'{value:g}' for value in values)} {unit}"
 
@@ -142,6 +148,10 @@ def _actuators(scenario: Scenario) -> list[_TimeChart]:
     if file.magnetorquers:
         limit = listed([file.magnetorquers.max_dipole_a_m2], "A m²")
         charts.append(chart("Magnetorquer dipole", "dipole_fraction", list(XYZ), limit))
+    elif file.coils:
+        charts.append(unlimited("Magnetorquer dipole", "dipole_{}_a_m2", "A m²", 1.0))
+    if file.charge:
+        charts.append(unlimited("Charge offset", "charge_moment_{}_c_m", "m", file.charge.charge_c))
     if file.wheels:
         labels = names("wheel {}", wheel_numbers(file))
         torque = listed(file.wheels.max_torque_nm, "N m")

@@ -36,7 +36,12 @@ def write_report(folder: RunFolder, summary: Summary) -> None:
 
 
 def write_page(
-    folder: Path, template: str, summary: Summary, charts: list[Chart], **more: object
+    folder: Path,
+    template: str,
+    summary: Summary,
+    charts: list[Chart],
+    scenario_name: str | None = SCENARIO,
+    **more: object,
 ) -> None:
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("hil.report", "assets"),
@@ -48,7 +53,7 @@ def write_page(
     page = templates.get_template(template).render(
         summary=summary,
         verdict=verdict_of(summary),
-        scenario_text=read_text(folder / SCENARIO),
+        scenario_text=scenario_name and read_text(folder / scenario_name),
         rows_shown=_ROWS_SHOWN,
         charts=jsonable(charts),
         plotly=resources.files("plotly").joinpath("package_data/plotly.min.js").read_text("utf-8"),

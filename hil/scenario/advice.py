@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from flightsw.config import Estimation, ModeSettings
+from flightsw.control.electrodynamic import ChargeGains
 from flightsw.math.vectors import norm
 from flightsw.models.constants import EARTH_RADIUS_M
 from flightsw.models.geomagnetic import IGRF_FIRST, IGRF_LAST
@@ -41,7 +42,7 @@ def _out_of_range(scenario: Scenario) -> Iterator[str]:
         yield f"{key}: the run ends before it, so there are no settled figures"
     if np.any(np.abs(file.spacecraft.center_of_mass_m) > np.array(file.spacecraft.box_m) / 2):
         yield "spacecraft.center_of_mass_m: lies outside spacecraft.box_m"
-    if flight.actuator == "magnetorquers" and not has_field:
+    if flight.actuator in ("magnetorquers", "electrodynamic") and not has_field:
         yield 'environment.field: is "none", so the magnetorquers can do nothing'
     sensors = file.sensors
     if sensors and not (sensors.star_tracker or (sensors.sun and sensors.magnetometer)):
@@ -91,8 +92,11 @@ def _idle_keys(scenario: Scenario, linked: bool) -> list[tuple[bool, str, dict[s
     timeless = environment.field == "none" and air != "msis" and not scenario.file.orbit.file
     timeless = timeless and not (environment.solar_pressure or file.sensors)
     has_friction = file.wheels and any(file.wheels.friction_nm + file.wheels.viscous_friction_nms)
-    coils_driven = flight.actuator == "magnetorquers" or (
-        flight.actuator == "wheels" and flight.closed_loop
+    coils_driven = flight.actuator == "magnetorquers" or flight.closed_loop
+    by_charge, plugins = flight.actuator == "electrodynamic" and flight.closed_loop, file.plugins
+    scalar_law, charge_law = (
+        "law attitude_gain_nm rate_gain_nms",
+        " ".join(ChargeGains._fields) + " compensate",
     )
     return [
         (not random, "where nothing is random", {"": "seed case"}),
@@ -205,5 +209,19 @@ def _idle_keys(scenario: Scenario, linked: bool) -> list[tuple[bool, str, dict[s
             "with wheels, which hold the goal itself",
             {"guidance": "planner"},
         ),
+        (not flight.matrix_gain, "without the matrix gain", {"control": "matrix_stiffness"}),
+        (by_charge, with_actuator, {"control": scalar_law, "guidance": "planner"}),
+        (
+            not by_charge,
+            with_actuator,
+            {"control": charge_law, "electrodynamic": "charge_c max_offset_m"},
+        ),
+        (
+            bool(plugins.law),
+            "with plugins.law",
+            {"control": f"{scalar_law} {charge_law} matrix_gain"},
+        ),
+        (bool(plugins.planner), "with plugins.planner", {"guidance": "planner"}),
+        (not flight.closed_loop, "without feedback control", {"plugins": "law planner"}),
         (not linked, "with --link fused", {"link": " ".join(Link.model_fields)}),
     ]

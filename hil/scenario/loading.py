@@ -9,10 +9,11 @@ from typing import Any
 from pydantic import ValidationError
 
 from flightsw.models.settings import check_wheels_fit
+from flightsw.plugins import PluginError, load_plugin
 from hil.errors import InputError
 from hil.scenario.complaints import complaint
 from hil.scenario.orbits import start_of
-from hil.scenario.overrides import apply_override
+from hil.scenario.overrides import anchored, apply_override
 from hil.scenario.resolved import Scenario
 from hil.scenario.schema import ScenarioFile
 from hil.scenario.shipped import locate
@@ -23,14 +24,21 @@ from hil.text_files import read_text
 MAX_STEPS = 100_000_000
 
 
-def load_scenario(name_or_path: str, overrides: Sequence[str] = ()) -> Scenario:
+def load_scenario(
+    name_or_path: str, overrides: Sequence[str] = (), *, to_fly: bool = True
+) -> Scenario:
+    """Only one that is `to_fly` has its plug-ins tried: reading a record runs nobody's code."""
     path = locate(name_or_path)
     document = {"name": path.stem, **_parse(path, read_text(path))}
+    if isinstance(plugins := document.get("plugins"), dict):
+        document["plugins"] = {key: anchored(name, path.parent) for key, name in plugins.items()}
     for override in overrides:
         apply_override(document, override)
     try:
         scenario = resolve(document, read_text, path.parent)
-        check_a_target_rises(scenario)
+        if to_fly:
+            check_a_target_rises(scenario)
+            _try_plugins(scenario)
         return scenario
     except InputError as error:
         source = f"{name_or_path} (with --set)" if overrides else name_or_path
@@ -59,6 +67,14 @@ def resolve(
             f"the limit is {MAX_STEPS:,}"
         )
     return scenario
+
+
+def _try_plugins(scenario: Scenario) -> None:
+    for key, name in scenario.file.plugins.model_dump(exclude_none=True).items():
+        try:
+            load_plugin(name)
+        except PluginError as error:
+            raise InputError(f"plugins.{key}: {error}") from error
 
 
 def _with_targets_read(

@@ -26,6 +26,15 @@ def apply_override(document: dict[str, Any], override: str) -> None:
     table[name] = value = _value(override, text)
     if key in ("orbit.file", "guidance.targets_file") and isinstance(value, str):
         table[name] = str(Path(value).absolute())  # typed here, so relative to here
+    elif tables == ["plugins"]:
+        table[name] = anchored(value, Path())
+
+
+def anchored(plugin: Any, folder: Path) -> Any:
+    """The name of a plug-in, with its file, if it has one, found from `folder`."""
+    return (
+        str(folder.absolute() / plugin) if isinstance(plugin, str) and ".py:" in plugin else plugin
+    )
 
 
 def _value(override: str, text: str) -> Any:

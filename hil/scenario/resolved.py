@@ -54,6 +54,7 @@ class Scenario:
             control=self.file.control,
             estimation=self.file.estimation,
             modes=self.file.modes,
+            plugins=self.file.plugins,
             orbit=self._uploaded_orbit,
             **self._known_to_both,
         )
@@ -81,5 +82,9 @@ class Scenario:
 
     @property
     def _known_to_both(self) -> dict[str, Any]:
-        keys = ("step_s", "seed", "spacecraft", "magnetorquers", "wheels", "sensors")
-        return {"epoch": self.start.epoch, **{key: getattr(self.file, key) for key in keys}}
+        keys = ("step_s", "seed", "spacecraft", "wheels", "sensors")
+        return {key: getattr(self.file, key) for key in keys} | {
+            "epoch": self.start.epoch,
+            "magnetorquers": self.file.coils,
+            "electrodynamic": self.file.charge,
+        }

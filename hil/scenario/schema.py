@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from flightsw.config import Control, Estimation, ModeSettings
+from flightsw.config import Control, Estimation, ModeSettings, Plugins
 from flightsw.goals import Guidance
 from flightsw.models.sensor_settings import SensorSettings
-from flightsw.models.settings import Magnetorquers, Spacecraft, Wheels
-from flightsw.models.tables import NotNegative, Positive, Seed, StepSeconds, Table
+from flightsw.models.settings import Electrodynamic, Magnetorquers, Spacecraft, Wheels
+from flightsw.models.tables import NotNegative, Positive, Seed, StepSeconds, Table, numbers
 from groundsim.bad_line import Link
 from groundsim.config import Initial, TrueEnvironment, Truth
 from groundsim.timeline import TimedFault, TimedOrder, tick_at
@@ -29,6 +29,7 @@ ALTERNATIVES = {
 
 _NEEDED_FOR = {
     "dipole_fraction": "magnetorquers",
+    "charge_offset_m": "electrodynamic",
     "wheel_torque_fraction": "wheels",
     "wheel_momentum_fraction": "wheels",
     "settled_estimate_max_deg": "sensors",
@@ -54,6 +55,8 @@ class Requirements(PointingRequirements):
 
     settled_rms_deg: NotNegative | None = None
     """The root mean square of the rotation angle, once settled."""
+    transient_cost: NotNegative | None = None
+    """What [`hil tune`](tuning.md) minimises."""
     tracking_max_deg: NotNegative | None = None
     """The largest rotation angle from the reference."""
     slew_max_s: NotNegative | None = None
@@ -68,6 +71,8 @@ class Requirements(PointingRequirements):
     """The largest rotation angle from the reference, once settled."""
     dipole_fraction: NotNegative | None = None
     """The largest dipole of a coil, over its limit."""
+    charge_offset_m: NotNegative | None = None
+    """The largest offset of the charge."""
     wheel_torque_fraction: NotNegative | None = None
     """The largest torque of a wheel, over its limit."""
     wheel_momentum_fraction: NotNegative | None = None
@@ -90,6 +95,15 @@ class Requirements(PointingRequirements):
     """In real time: the number of ticks whose command did not come in time."""
     commands_refused: NotNegative | None = None
     """The number of `[[commands]]` that it refused."""
+
+
+class Tuning(Table):
+    """The transient cost, and where `hil tune` searches. See [tuning](tuning.md)."""
+
+    reading: Literal["S", "N"] = "S"
+    """The unit of the rate in the cost: rad/s, or orbital rates."""
+    bounds: dict[str, Annotated[list[Annotated[float, Field(ge=0, le=1e18)]], numbers(2)]] = {}
+    """By a gain's key in `[control]`: lowest and highest. By default a tenth and ten times it."""
 
 
 class ScenarioGuidance(Guidance):
@@ -130,24 +144,37 @@ class ScenarioFile(Table):
     initial: Initial = Initial()
     magnetorquers: Magnetorquers | None = None
     wheels: Wheels | None = None
+    electrodynamic: Electrodynamic | None = None
     sensors: SensorSettings | None = None
     guidance: ScenarioGuidance = ScenarioGuidance()
     control: Control = Control()
     estimation: Estimation = Estimation()
     modes: ModeSettings = ModeSettings()
+    plugins: Plugins = Plugins()
     faults: Annotated[list[TimedFault], Field(max_length=1000)] = []
     commands: Annotated[list[TimedOrder], Field(max_length=1000)] = []
     link: Link = Link()
     requirements: Requirements = Requirements()
     dispersions: Dispersions | None = None
     analysis_requirements: PointingRequirements = PointingRequirements()
+    tuning: Tuning = Tuning()
+
+    @property
+    def charge(self) -> Electrodynamic | None:
+        """Naming it as the actuator fits one, as all its keys have defaults."""
+        named = self.control.actuator == "electrodynamic"
+        return self.electrodynamic or (Electrodynamic() if named else None)
+
+    @property
+    def coils(self) -> Magnetorquers | None:
+        return self.magnetorquers or (Magnetorquers(max_dipole_a_m2=1e12) if self.charge else None)
 
     @property
     def fitted_parts(self) -> list[str]:
         """Those that can be made to fail. Ideal measurements cannot."""
         wheels = range(1, 1 + (len(self.wheels.axes) if self.wheels else 0))
         names = [f"wheel_{number}" for number in wheels]
-        names += [f"torquer_{axis}" for axis in ("xyz" if self.magnetorquers else "")]
+        names += [f"torquer_{axis}" for axis in ("xyz" if self.coils else "")]
         if sensors := self.sensors:
             singles = ("gyro", "magnetometer", "star_tracker", "gnss")
             names += [name for name in singles if getattr(sensors, name)]
@@ -186,7 +213,7 @@ class ScenarioFile(Table):
                 raise ValueError(f"give {one} or {other}, not both")
         for key in self.requirements.model_dump(exclude_none=True):
             part = _NEEDED_FOR.get(key)
-            if part is not None and getattr(self, part) is None:
+            if part and getattr(self, "charge" if part == "electrodynamic" else part) is None:
                 raise ValueError(f"requirements.{key} needs [{part}], and none are fitted")
         for index, fault in enumerate(self.faults):
             if not any(map(fault.covers, self.fitted_parts)):

@@ -4,11 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flightsw.guidance.reference import holding
+from flightsw.guidance.reference import Knot, holding
 from flightsw.math.angles import motion_of
 from flightsw.math.motion import Motion
 from flightsw.math.quaternions import IDENTITY, Quat, rotate
 from flightsw.math.randomness import generator
+from flightsw.math.records import Array, Records, columns
 from flightsw.math.vectors import AXES, ZERO, Vec3, vec3
 from flightsw.models.constants import EARTH_RATE_RAD_S
 from flightsw.models.orbit import coast
@@ -106,3 +107,8 @@ def inverse_dynamics_slew() -> Slew:
     return three_wheel_slew(
         [10, 12, 15], 0.1, 100.0, Motion(Quat(0.5, 0.5, 0.5, 0.5), Vec3(0.01, -0.005, 0.0), ZERO)
     )
+
+
+def rate_series(knots: Records[Knot]) -> tuple[Array, Array]:
+    """Times, and the size of the body's rate in deg/s."""
+    return columns(knots).time_s, np.degrees(np.linalg.norm(columns(knots).rate_rad_s, axis=1))

@@ -160,7 +160,7 @@ def test_priority_decides_between_targets_that_cannot_all_be_had(tmp_path):
 def test_a_long_list_crosses_the_link_and_a_chain_crosses_a_replan(tmp_path):
     far = "".join(f"far{i},0,{90 + i / 100}\n" for i in range(1500))
     (tmp_path / "t.csv").write_text(
-        "name,lat,lon\n" + far + "a,17,-16\nb,21,-18\nc,25,-17\nd,29,-19\n"
+        "name,lat,lon\n" + far + "a,17,-16\nb,21,-16.5\nc,25,-17\nd,29,-19\n"
     )
     changes = f"guidance.targets_file={tmp_path / 't.csv'}", "duration_s=6600", "step_s=0.5"
     changes += ("orbit.arg_latitude_deg=20", "guidance.min_elevation_deg=40")

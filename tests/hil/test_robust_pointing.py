@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from flightsw.planning import make_plan
-from tests.support import first_request, flown, hil, sets, shipped
+from hil.first_plan import first_request
+from tests.support import flown, hil, sets, shipped
 
 CORNER = (
     "truth.inertia_error=[0.05,-0.05,-0.05]",

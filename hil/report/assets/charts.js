@@ -16,7 +16,7 @@ function traces(chart) {
       opacity: chart.bands && !second ? 0.55 : 1,
       line: {
         width: chart.steps ? 3 : 1.4,
-        shape: chart.steps ? "hv" : "linear",
+        shape: chart.steps || chart.stairs ? "hv" : "linear",
         color: COLOURS[index % cycle],
         dash: second && !mirrored ? "dash" : "solid",
       },

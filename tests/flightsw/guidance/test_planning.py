@@ -7,7 +7,8 @@ from flightsw import planning
 from flightsw.guidance.checks import PlanError, check_reference
 from flightsw.guidance.reference import Planned, Reference, holding
 from flightsw.math.quaternions import Quat
-from tests.support import first_request, flown, rotation, shipped
+from hil.first_plan import first_request
+from tests.support import flown, rotation, shipped
 
 
 @pytest.fixture(scope="module", params=["peak", "refined", "published"])

@@ -18,7 +18,8 @@ from flightsw.math.angles import angles_of
 from flightsw.math.quaternions import quat
 from flightsw.models import surroundings
 from flightsw.models.geomagnetic import best_dipole_t
-from tests.support import first_request, flown, rotation, shipped
+from hil.first_plan import first_request
+from tests.support import flown, rotation, shipped
 
 ROLL, PITCH, YAW = (
     [-0.620, 0.700, -3.620, -1.093],

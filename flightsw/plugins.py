@@ -1,0 +1,90 @@
+"""Users' own control laws and planners: what they are given, and how they are found and called."""
+
+import functools
+import importlib
+import importlib.util
+import inspect
+import sys
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from flightsw.math.records import Array
+
+
+class PluginError(ValueError):
+    """A plug-in cannot be loaded, has failed, or has given something that cannot be used."""
+
+
+@dataclass(frozen=True)
+class LawInput:
+    """What the flight software believes at a tick. Vectors are in body axes."""
+
+    time_s: float
+    step_s: float
+    error: Array
+    """The quaternion that turns body vectors into the reference's axes, the short way round."""
+    rate_error_rad_s: Array
+    feedforward_nm: Array
+    """The torque that would keep the rate error as it is."""
+    quaternion: Array
+    """Body to inertial."""
+    rate_rad_s: Array
+    field_t: Array
+    wheel_momentum_nms: Array
+    inertia_kg_m2: Array
+
+
+@dataclass(frozen=True)
+class PlanInput:
+    """The coming orbit and a half as the flight software foresees it, in inertial axes."""
+
+    times_s: Array
+    """The plan takes effect at the first."""
+    position_m: Array
+    velocity_m_s: Array
+    field_t: Array
+    period_s: float
+    inertia_kg_m2: Array
+    start_quaternion: Array | None
+    """Where the last plan hands over, in the goal's frame. None for a goal's first plan."""
+
+
+def load_plugin(name: str) -> Callable[[Any], Any]:
+    """`FILE.py:NAME` or `MODULE:NAME`. Of a class, a new instance, which may keep state."""
+    found = _guarded(name, _find, name)
+    if inspect.isclass(found):
+        found = _guarded(name, found)
+    if not callable(found):
+        raise PluginError(f"{name}: is not a function, or a class whose instances can be called")
+    return functools.partial(_guarded, name, found)
+
+
+@functools.cache
+def _find(name: str) -> Any:
+    place, _, attribute = name.rpartition(":")
+    spec = None
+    if place.endswith(".py"):
+        spec = importlib.util.spec_from_file_location(f"plugin_{len(sys.modules)}", place)
+    if spec is None or spec.loader is None:
+        module = importlib.import_module(place)
+    else:
+        module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+    if not hasattr(module, attribute):
+        raise LookupError(f"it defines no {attribute}")
+    return getattr(module, attribute)
+
+
+def _guarded(name: str, work: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        return work(*arguments)
+    except (Exception, SystemExit) as error:
+        place = name.rpartition(":")[0]
+        file = place if place.endswith(".py") else getattr(sys.modules.get(place), "__file__", "")
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [f"line {frame.lineno}: " for frame in frames if frame.filename == file]
+        raise PluginError(
+            f"{name}: {''.join(lines[-1:])}{type(error).__name__}: {error}"
+        ) from error

@@ -1,0 +1,57 @@
+"""Flying one of many runs: the real flight step and planner in the fused loop, with no files."""
+
+from collections.abc import Iterator
+from concurrent.futures import Future
+from typing import Any
+
+from flightsw.guidance.course import PlanRequest
+from flightsw.link.payloads import Event
+from flightsw.math.records import Array, Records, columns
+from flightsw.planning import Plan, make_plan
+from flightsw.plugins import PluginError
+from groundsim.simulator import SimulationError, Simulator
+from groundsim.telemetry import Row
+from hil.fused import Fused
+from hil.pointing import Goals
+from hil.scenario.resolved import Scenario
+
+_PLANS_KEPT = 64
+_plans: dict[tuple[Any, ...], Future[Plan]] = {}
+
+
+def flown_rows(scenario: Scenario) -> Iterator[tuple[int, Array, Records[Row]]]:
+    """Each stretch of rows, after its goal and target. Raises SimulationError if it breaks off."""
+    simulator, goals = Simulator(scenario.simulator), Goals(scenario.file)
+    ticks = scenario.steps + 1
+
+    def follow(event: Event) -> None:
+        goals.follow(event)
+        if event["event"] == "plan_refused" and scenario.file.guidance.goal == "slew":
+            raise SimulationError(f"the slew is refused: {event['reason']}")
+
+    fused = Fused(simulator, scenario.flight, follow, planner=_plan_once)
+    while simulator.tick < ticks:
+        try:
+            sound = fused.advance(min(simulator.ticks_ahead(), ticks - simulator.tick))
+        except PluginError as error:
+            raise SimulationError(f"plugins.law: {error}") from error
+        rows = simulator.take_rows()
+        for goal, target, part in goals.stretches(rows):
+            yield goal, target, columns(rows)[part]
+        if not sound:
+            raise SimulationError(f"the run diverged at t = {rows[-1].time_s:g} s")
+
+
+def _plan_once(request: PlanRequest) -> Future[Plan]:
+    """A plan is a pure function of its request, and many cases make the same requests."""
+    config, craft, *numbers, previous = request
+    key = config.model_dump_json(), columns(craft).tobytes(), *numbers
+    key += (columns(previous.knots).tobytes(),) if previous else ()
+    plan = _plans.pop(key, None)
+    if plan is None:
+        plan = Future()
+        plan.set_result(make_plan(request))
+    _plans[key] = plan
+    for oldest in list(_plans)[:-_PLANS_KEPT]:
+        _plans.pop(oldest, None)
+    return plan

@@ -1,0 +1,70 @@
+"""What a study is given, and what it gives."""
+
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hil.analysis.workers import Workers
+from hil.console import Display
+from hil.record.folder import create_run_folder
+from hil.record.telemetry import Batch, whole_table
+from hil.report.charts import Chart
+from hil.runner import fly
+from hil.scenario.loading import load_scenario
+from hil.summary import Summary
+
+T = TypeVar("T")
+
+
+class Bench(NamedTuple):
+    workers: Workers
+    full: bool
+    """At the paper's size, however long that takes."""
+    on_progress: Callable[[float], None]
+
+    def stage(self, start: float, end: float) -> Callable[[int, int], None]:
+        """Progress that fills this part of the whole."""
+        return lambda done, total: self.on_progress(start + (end - start) * done / total)
+
+    def each(self, items: Sequence[T], start: float, end: float) -> Iterator[T]:
+        for done, item in enumerate(items, start=1):
+            yield item
+            self.stage(start, end)(done, len(items))
+
+
+class Row(NamedTuple):
+    figure: str
+    published: float | None
+    reproduced: float
+    note: str = ""
+    """Where the two differ, why."""
+
+
+class Findings(NamedTuple):
+    rows: list[Row]
+    charts: list[Chart]
+
+
+def flown(name: str, *overrides: str) -> tuple[Summary, Batch]:
+    with tempfile.TemporaryDirectory(prefix="hil-") as scratch:
+        folder = create_run_folder(load_scenario(name, overrides), "fused", None, Path(scratch))
+        return fly(folder, None, Display("", quiet=True)), whole_table(folder.batches())
+
+
+def lines(
+    title: str,
+    note: str,
+    x: str,
+    y: str,
+    series: dict[str, tuple[ArrayLike, ArrayLike]],
+    **style: Any,
+) -> Chart:
+    drawn = [
+        {"name": name, "x": np.asarray(xs).tolist(), "y": np.asarray(ys).tolist()}
+        for name, (xs, ys) in series.items()
+    ]
+    return {"title": title, "note": note, "x": x, "y": y, "series": drawn, **style}

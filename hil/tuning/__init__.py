@@ -1,0 +1,1 @@
+"""`hil tune`: the search for the gains with the least transient cost."""
