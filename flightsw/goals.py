@@ -33,7 +33,7 @@ class KeepOut(Table):
     half_angle_deg: Annotated[float, Field(gt=0, lt=179)]
     """Of the cone."""
 
-    @field_validator("direction", mode="before")
+    @field_validator("direction", mode="before", json_schema_input_type=Direction | Literal["sun"])
     @classmethod
     def _sun_by_name(cls, given: Any) -> Any:
         return None if given == "sun" else given

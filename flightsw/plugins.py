@@ -2,12 +2,13 @@
 
 import functools
 import importlib
-import importlib.util
 import inspect
 import sys
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from flightsw.math.records import Array
@@ -61,20 +62,24 @@ def load_plugin(name: str) -> Callable[[Any], Any]:
     return functools.partial(_guarded, name, found)
 
 
-@functools.cache
 def _find(name: str) -> Any:
     place, _, attribute = name.rpartition(":")
-    spec = None
     if place.endswith(".py"):
-        spec = importlib.util.spec_from_file_location(f"plugin_{len(sys.modules)}", place)
-    if spec is None or spec.loader is None:
-        module = importlib.import_module(place)
+        module = _run_file(place, Path(place).read_bytes())
     else:
-        module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-        spec.loader.exec_module(module)
+        module = importlib.import_module(place)
     if not hasattr(module, attribute):
         raise LookupError(f"it defines no {attribute}")
     return getattr(module, attribute)
+
+
+@functools.cache
+def _run_file(place: str, source: bytes) -> ModuleType:
+    """Once, and again after each edit."""
+    module = ModuleType(f"plugin_{len(sys.modules)}")
+    module.__file__, sys.modules[module.__name__] = place, module
+    exec(compile(source, place, "exec"), vars(module))
+    return module
 
 
 def _guarded(name: str, work: Callable[..., Any], *arguments: Any) -> Any:

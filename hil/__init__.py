@@ -1,3 +1,22 @@
-"""The bench. Its modules are private: the commands and the file formats are the interface."""
+"""The bench. Only the names here and `hil.terminal` are public; see docs/python.md."""
 
-__all__: list[str] = []
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from hil.errors import InputError
+
+if TYPE_CHECKING:
+    from hil.api import Run, RunError, Scenario, load_scenario, open_run, run
+
+__all__ = ["InputError", "Run", "RunError", "Scenario", "load_scenario", "open_run", "run"]
+
+
+def __getattr__(name: str) -> Any:
+    """On first use, or `hil --help` would wait for numba."""
+    if name not in __all__:
+        raise AttributeError(f"module 'hil' has no attribute {name!r}")
+    return getattr(importlib.import_module("hil.api"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

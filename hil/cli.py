@@ -93,6 +93,18 @@ def hil_parser() -> argparse.ArgumentParser:
     check.add_argument("--junit", type=Path, metavar="FILE", help="write JUnit XML")
     check.add_argument("--link", choices=_LINKS, default="fused", help="default: fused")
     check.add_argument("--out", type=Path, metavar="DIR", help="keep the run folders in here")
+    stored = check.add_mutually_exclusive_group()
+    stored.add_argument(
+        "--baseline", type=Path, metavar="FILE", help="compare the figures with these"
+    )
+    stored.add_argument("--save-baseline", type=Path, metavar="FILE", help="store the figures here")
+    check.add_argument(
+        "--tolerance",
+        action="append",
+        default=[],
+        metavar="[FIGURE=]AMOUNT",
+        help="such as 2%% or max_deg=0.1; repeatable; default 1%%",
+    )
 
     analyze = command("analyze", "analyze:analyze", "fly a scenario many times, under dispersions")
     analyze.add_argument("kind", choices=("corners", "montecarlo", "worst"))
@@ -142,7 +154,8 @@ def hil_parser() -> argparse.ArgumentParser:
 
     export = command("export", "export:export", "write a run's telemetry in another format")
     export.add_argument("run", type=Path, metavar="RUN", help="a run folder")
-    export.add_argument("--csv", type=Path, metavar="FILE", required=True, help="one row per tick")
+    export.add_argument("--csv", type=Path, metavar="FILE", help="one row per tick")
+    export.add_argument("--aem", type=Path, metavar="FILE", help="a CCSDS attitude ephemeris")
 
     replay = command("replay", "replay:replay", "feed a run's frames to the flight software again")
     replay.add_argument("run", type=Path, metavar="RUN", help="a run folder")
@@ -155,6 +168,7 @@ def hil_parser() -> argparse.ArgumentParser:
     keys.add_argument("folder", type=Path, metavar="DIR")
 
     command("scenarios", "scenarios:scenarios", "list the scenarios that ship")
+    command("schema", "scenarios:schema", "print the JSON Schema of a scenario, for editors")
 
     init = command("init", "scenarios:init", "start a scenario file of your own")
     init.add_argument("file", type=Path, metavar="FILE")

@@ -1,9 +1,9 @@
-"""Verdicts as JUnit XML: a suite per scenario, a case for the run and one per requirement."""
+"""Verdicts as JUnit XML: a suite per scenario, with a case for the run and one per limit."""
 
 from xml.etree import ElementTree
 
 from hil.console import printable
-from hil.output import requirement_text
+from hil.output import baseline_text, requirement_text
 from hil.summary import Summary
 
 
@@ -15,13 +15,14 @@ def junit_xml(summaries: list[Summary]) -> bytes:
         run = ElementTree.SubElement(suite, "testcase", classname=name, name="run", time=seconds)
         if summary["status"] != "complete":
             ElementTree.SubElement(run, "error", message=printable(summary["error"]))
-        for requirement in summary["requirements"]:
-            case = ElementTree.SubElement(
-                suite, "testcase", classname=name, name=requirement["name"]
-            )
-            if not requirement["passed"]:
-                ElementTree.SubElement(case, "failure", message=requirement_text(requirement))
-            ElementTree.SubElement(case, "system-out").text = requirement_text(requirement)
+        limits = [(r["name"], r["passed"], requirement_text(r)) for r in summary["requirements"]]
+        for each in summary.get("baseline", ()):
+            limits.append((f"baseline {each['name']}", each["passed"], baseline_text(each)))
+        for title, passed, text in limits:
+            case = ElementTree.SubElement(suite, "testcase", classname=name, name=title)
+            if not passed:
+                ElementTree.SubElement(case, "failure", message=text)
+            ElementTree.SubElement(case, "system-out").text = text
     for group in (root, *root):
         for attribute, tag in (("tests", "testcase"), ("failures", "failure"), ("errors", "error")):
             group.set(attribute, str(len(list(group.iter(tag)))))

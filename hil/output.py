@@ -38,6 +38,12 @@ def requirement_text(requirement: dict[str, Any]) -> str:
     return f"{requirement['name']} {figure(requirement['value'])} (limit {requirement['limit']:g})"
 
 
+def baseline_text(comparison: dict[str, Any]) -> str:
+    now = "not measured" if comparison["value"] is None else f"{comparison['value']:.7g}"
+    then = f"{comparison['baseline']:.7g} +/- {comparison['tolerance']:.2g}"
+    return f"{comparison['name']} {now} (baseline {then})"
+
+
 def summary_lines(summary: dict[str, Any]) -> list[str]:
     pointing, link = summary["pointing"], summary["link"]
     wall_s = "" if summary["loop_wall_s"] is None else f" in {summary['loop_wall_s']:.2f} s"

@@ -1,6 +1,9 @@
 """The one reader of the text files that users write, however their editor saved them."""
 
 import codecs
+import contextlib
+import re
+from collections.abc import Callable
 from pathlib import Path
 
 from hil.errors import InputError
@@ -12,10 +15,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _NO_BREAK_SPACES = str.maketrans(dict.fromkeys("\u00a0\u2007\u202f", " "))
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, warn: Callable[[str], None] = lambda text: None) -> str:
     """With plain line ends and plain spaces, and no byte-order mark."""
     try:
         with path.open("rb") as file:
@@ -26,21 +30,24 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from error
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"{path}: larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
-    text = _decode(data)
-    if text is None or "\0" in text:
-        raise InputError(f"{path}: not a text file")
+    text, encoding = _decode(data)
+    if "\0" in text:
+        workbook = "; save the sheet as CSV" if data.startswith(_WORKBOOKS) else ""
+        raise InputError(f"{path}: not a text file{workbook}")
+    if not encoding.startswith("utf") and re.search(r"[^\W\x00-\x7f]", text):
+        warn(f"{path}: was read as {encoding}; if names look wrong, save it as UTF-8")
     text = text.replace("\r\n", "\n").replace("\r", "\n").translate(_NO_BREAK_SPACES)
     return text.lstrip("\ufeff").rstrip("\x1a")
 
 
-def _decode(data: bytes) -> str | None:
-    encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
-    if not encodings and b"\0" in data[:2]:  # UTF-16 with no mark; our files begin in ASCII
-        encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
+def _decode(data: bytes) -> tuple[str, str]:
+    marked = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
+    if not marked and b"\0" in data[:2]:  # UTF-16 with no mark; our files begin in ASCII
+        marked = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
     # A code page can only be guessed, but here it touches names and comments, never a number.
-    for encoding in encodings or ("utf-8", "cp1252", "latin-1"):
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return None
+    # No Western language has a run of four accented letters.
+    code_page = "windows-1251" if re.search(rb"[\xc0-\xff]{4}", data) else "windows-1252"
+    for encoding in marked or ("utf-8", code_page):
+        with contextlib.suppress(UnicodeDecodeError):
+            return data.decode(encoding), encoding
+    return data.decode("latin-1"), "latin-1"

@@ -3,7 +3,7 @@
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from flightsw.math.records import Array
 from flightsw.models.constants import MAX_WHEELS
@@ -11,8 +11,10 @@ from flightsw.models.tables import (
     Direction,
     Fraction,
     NotNegative,
-    Number,
+    NotNegatives,
+    Numbers,
     Positive,
+    Positives,
     Table,
     Triple,
     numbers,
@@ -56,7 +58,11 @@ class Spacecraft(Table):
             raise ValueError("specular_reflectance and diffuse_reflectance add up to more than 1")
         return self
 
-    @field_validator("inertia_kg_m2", mode="before")
+    @field_validator(
+        "inertia_kg_m2",
+        mode="before",
+        json_schema_input_type=Triple | Annotated[list[Triple], numbers(3)],
+    )
     @classmethod
     def _expand_diagonal(cls, given: Any) -> Any:
         if not isinstance(given, list) or len(given) != 3:
@@ -99,11 +105,6 @@ class Electrodynamic(Table):
     """Of its centre from the centre of mass. By default there is no limit."""
 
 
-def as_list(given: Any) -> Any:
-    return given if isinstance(given, list) else [given]
-
-
-_AS_LIST = BeforeValidator(as_list)
 _PER_WHEEL = (
     "spin_inertia_kg_m2",
     "max_torque_nm",
@@ -126,17 +127,17 @@ class Wheels(Table):
         [0.0, 0.0, 1.0],
     ]
     """Spin axes in body axes, of any length; at most 16."""
-    spin_inertia_kg_m2: Annotated[list[Positive], _AS_LIST] = [1e-4]
+    spin_inertia_kg_m2: Positives = [1e-4]
     """About the spin axis."""
-    max_torque_nm: Annotated[list[Positive], _AS_LIST]
+    max_torque_nm: Positives
     """Of the motor."""
-    max_momentum_nms: Annotated[list[Positive], _AS_LIST]
+    max_momentum_nms: Positives
     """Spin inertia times the speed relative to the body."""
-    initial_speed_rad_s: Annotated[list[Number], _AS_LIST] = [0.0]
+    initial_speed_rad_s: Numbers = [0.0]
     """Relative to the body."""
-    friction_nm: Annotated[list[NotNegative], _AS_LIST] = [0.0]
+    friction_nm: NotNegatives = [0.0]
     """Coulomb friction."""
-    viscous_friction_nms: Annotated[list[NotNegative], _AS_LIST] = [0.0]
+    viscous_friction_nms: NotNegatives = [0.0]
     """Friction torque per rad/s."""
     lag_s: Annotated[float, Field(ge=0, le=60)] = 0.0
     """The time constant with which all motors follow their commands."""

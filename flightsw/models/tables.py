@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 
 class Table(BaseModel):
@@ -22,6 +22,13 @@ def numbers(count: int) -> Any:
     return Field(min_length=count, max_length=count)
 
 
+def _one_or_several(kind: Any) -> BeforeValidator:
+    return BeforeValidator(
+        lambda given: given if isinstance(given, list) else [given],
+        json_schema_input_type=kind | list[kind],
+    )
+
+
 def _unit_length(values: list[float]) -> list[float]:
     length = math.hypot(*values)
     if not 1e-9 < length < math.inf:
@@ -34,6 +41,9 @@ Number = Annotated[float, Field(ge=-1e12, le=1e12)]
 Positive = Annotated[float, Field(gt=0, le=1e12)]
 NotNegative = Annotated[float, Field(ge=0, le=1e12)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
+Numbers = Annotated[list[Number], _one_or_several(Number)]
+Positives = Annotated[list[Positive], _one_or_several(Positive)]
+NotNegatives = Annotated[list[NotNegative], _one_or_several(NotNegative)]
 Triple = Annotated[list[Number], numbers(3)]
 Direction = Annotated[Triple, AfterValidator(_unit_length)]
 Quaternion = Annotated[list[Number], numbers(4), AfterValidator(_unit_length)]

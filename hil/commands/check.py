@@ -4,11 +4,12 @@ import tempfile
 from argparse import Namespace
 from pathlib import Path
 
+from hil.baseline import Figures, Tolerances, compared, figures_of, read_baseline, save_baseline
 from hil.connection import start_flight_side
 from hil.console import Display
 from hil.errors import InputError
 from hil.junit import junit_xml
-from hil.output import emit, exit_status, requirement_text, verdict_of
+from hil.output import baseline_text, emit, exit_status, requirement_text, verdict_of
 from hil.record.folder import create_run_folder
 from hil.report.page import write_report
 from hil.runner import fly
@@ -27,23 +28,52 @@ def check(arguments: Namespace) -> int:
             raise InputError(f"--junit {arguments.junit}: needs the name of an XML file to write")
         arguments.junit.parent.mkdir(parents=True, exist_ok=True)
 
+    tolerances, stored = Tolerances(arguments.tolerance), _baselines(arguments, scenarios)
+
     summaries = []
     for scenario in scenarios:
-        summaries.append(_check_one(scenario, arguments.link, arguments.out))
-        if summaries[-1]["status"] == "interrupted":
+        summary = _check_one(scenario, arguments.link, arguments.out)
+        if arguments.baseline:
+            summary = compared(summary, stored[summary["name"]], tolerances)
+        summaries.append(summary)
+        if summary["status"] == "interrupted":
             break
     if arguments.junit:
         arguments.junit.write_bytes(junit_xml(summaries))
+    whole = {each["name"]: figures_of(each) for each in summaries if each["status"] == "complete"}
+    if arguments.save_baseline and whole:
+        save_baseline(arguments.save_baseline, stored | whole)
 
     lines = []
     for summary in summaries:
         lines.append(f"{summary['name']}: {verdict_of(summary)}")
         lines += [f"  {summary['error']}"] if summary["error"] else []
         lines += [f"  {requirement_text(r)}" for r in summary["requirements"] if not r["passed"]]
+        lines += [f"  {baseline_text(b)}" for b in summary.get("baseline", ()) if not b["passed"]]
     passed = sum(summary["passed"] for summary in summaries)
     lines.append(f"{passed} of {len(scenarios)} scenarios passed")
+    if arguments.save_baseline:
+        lines.append(f"{arguments.save_baseline}: stored the figures of {len(whole)}")
     emit(arguments, {"passed": passed == len(scenarios), "scenarios": summaries}, lines)
     return max(map(exit_status, summaries))
+
+
+def _baselines(arguments: Namespace, scenarios: list[Scenario]) -> dict[str, Figures]:
+    """Those to compare with, or those that saving must keep."""
+    path, names = arguments.baseline or arguments.save_baseline, [s.file.name for s in scenarios]
+    if arguments.tolerance and not arguments.baseline:
+        raise InputError("--tolerance goes with --baseline")
+    if path is None:
+        return {}
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"{path}: two scenarios have the name {twice[0]!r}; give each its own")
+    if arguments.save_baseline:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return read_baseline(path) if path.exists() else {}
+    stored = read_baseline(path)
+    if missing := [name for name in names if name not in stored]:
+        raise InputError(f"{path}: has no figures of {missing[0]!r}; --save-baseline adds them")
+    return stored
 
 
 def _check_one(scenario: Scenario, link: str, keep_in: Path | None) -> Summary:

@@ -1,5 +1,6 @@
-"""`hil scenarios` and `hil init`."""
+"""`hil scenarios`, `hil schema` and `hil init`."""
 
+import json
 import re
 import shlex
 import tomllib
@@ -19,6 +20,13 @@ def scenarios(arguments: Namespace) -> int:
     ]
     lines = [f"{each['name']:<24}{each['description']}" for each in listing]
     emit(arguments, {"scenarios": listing}, lines)
+    return 0
+
+
+def schema(_: Namespace) -> int:
+    from hil.scenario.json_schema import json_schema  # the other two need not wait for numba
+
+    print(json.dumps(json_schema(), indent=2))
     return 0
 
 

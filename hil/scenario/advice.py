@@ -21,7 +21,7 @@ _INNER_MAGNETOSPHERE_M = 3 * EARTH_RADIUS_M
 
 
 def warnings_for(scenario: Scenario, *, linked: bool = True) -> list[str]:
-    return [*_out_of_range(scenario), *_without_effect(scenario, linked)]
+    return [*scenario.guesses, *_out_of_range(scenario), *_without_effect(scenario, linked)]
 
 
 def _out_of_range(scenario: Scenario) -> Iterator[str]:

@@ -1,13 +1,10 @@
 """The [dispersions] table: which values an analysis varies, and how."""
 
-from typing import Annotated, Self
+from typing import Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import model_validator
 
-from flightsw.models.settings import as_list
-from flightsw.models.tables import NotNegative, Number, Table
-
-_AS_LIST = BeforeValidator(as_list)
+from flightsw.models.tables import NotNegatives, Numbers, Table
 
 
 class Spread(Table):
@@ -16,13 +13,13 @@ class Spread(Table):
     For a value with several components give one number, or one for each. They vary independently.
     """
 
-    low: Annotated[list[Number], _AS_LIST] | None = None
+    low: Numbers | None = None
     """Uniform from here."""
-    high: Annotated[list[Number], _AS_LIST] | None = None
+    high: Numbers | None = None
     """To here."""
-    plus_minus: Annotated[list[NotNegative], _AS_LIST] | None = None
+    plus_minus: NotNegatives | None = None
     """Uniform within this of the scenario's value."""
-    sigma: Annotated[list[NotNegative], _AS_LIST] | None = None
+    sigma: NotNegatives | None = None
     """Normal about the scenario's value. Corners and the swarm go to 3 sigma."""
 
     @model_validator(mode="after")

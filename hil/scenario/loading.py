@@ -1,8 +1,10 @@
 """From a file and its overrides to a checked scenario."""
 
+import functools
 import re
 import tomllib
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,7 @@ from flightsw.plugins import PluginError, load_plugin
 from hil.errors import InputError
 from hil.scenario.complaints import complaint
 from hil.scenario.orbits import start_of
-from hil.scenario.overrides import anchored, apply_override
+from hil.scenario.overrides import Override, anchored, apply_override
 from hil.scenario.resolved import Scenario
 from hil.scenario.schema import ScenarioFile
 from hil.scenario.shipped import locate
@@ -25,21 +27,22 @@ MAX_STEPS = 100_000_000
 
 
 def load_scenario(
-    name_or_path: str, overrides: Sequence[str] = (), *, to_fly: bool = True
+    name_or_path: str, overrides: Sequence[Override] = (), *, to_fly: bool = True
 ) -> Scenario:
     """Only one that is `to_fly` has its plug-ins tried: reading a record runs nobody's code."""
-    path = locate(name_or_path)
-    document = {"name": path.stem, **_parse(path, read_text(path))}
+    path, guesses = locate(name_or_path), list[str]()
+    read = functools.partial(read_text, warn=guesses.append)
+    document = {"name": path.stem, **_parse(path, read(path))}
     if isinstance(plugins := document.get("plugins"), dict):
         document["plugins"] = {key: anchored(name, path.parent) for key, name in plugins.items()}
     for override in overrides:
         apply_override(document, override)
     try:
-        scenario = resolve(document, read_text, path.parent)
+        scenario = resolve(document, read, path.parent)
         if to_fly:
             check_a_target_rises(scenario)
             _try_plugins(scenario)
-        return scenario
+        return replace(scenario, guesses=tuple(guesses))
     except InputError as error:
         source = f"{name_or_path} (with --set)" if overrides else name_or_path
         raise InputError(f"{source}: {error}") from error

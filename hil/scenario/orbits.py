@@ -2,21 +2,23 @@
 
 import math
 from collections.abc import Callable
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
-from sgp4.api import SGP4_ERRORS, Satrec
+from sgp4.api import SGP4_ERRORS
 
 from flightsw.math.vectors import Vec3, cross, dot, norm, vec3
 from flightsw.models.constants import EARTH_RADIUS_M, MU_M3_S2
-from flightsw.models.earth import J2000, J2000_JULIAN_DATE, days_since_j2000, teme_to_inertial
+from flightsw.models.earth import J2000_JULIAN_DATE, days_since_j2000, teme_to_inertial
 from flightsw.models.orbit import semi_major_axis_m
 from flightsw.models.tables import Number, Table, Triple
 from hil.errors import InputError
-from hil.scenario.tle import choose_element_set
+from hil.scenario.element_sets import choose
+from hil.scenario.omm import omm_sets
+from hil.scenario.tle import tle_sets
 from hil.text_files import read_text
 
 DEFAULT_EPOCH = datetime(2024, 1, 1, tzinfo=UTC)
@@ -45,7 +47,7 @@ class Orbit(Table):
     velocity_m_s: Triple | None = None
     """State vector."""
     file: str | None = None
-    """A TLE file, relative to the scenario's folder."""
+    """A TLE or OMM file, relative to the scenario's folder."""
     satellite: str | int | None = None
     """The name or catalogue number of one of several in the file."""
 
@@ -108,9 +110,9 @@ def _circular(orbit: Orbit, altitude_m: float) -> tuple[Vec3, Vec3]:
 
 
 def _from_file(path: Path, text: str, satellite: str | None, epoch: datetime | None) -> Start:
-    elements = choose_element_set(path, text, satellite)
-    model = Satrec.twoline2rv(elements.first_line, elements.second_line)
-    elements_epoch = J2000 + timedelta(model.jdsatepoch - J2000_JULIAN_DATE + model.jdsatepochF)
+    elements_epoch, model = choose(
+        path, omm_sets(path, text) or tle_sets(path, text), satellite, epoch
+    )
     epoch = epoch or elements_epoch
     # All the way there: well after a decay, SGP4 gives positions again, and no error.
     days = np.linspace(days_since_j2000(elements_epoch), days_since_j2000(epoch), 2000)

@@ -1,11 +1,9 @@
 """The list of keys in docs/scenario.md, made from the schema and its docstrings.
 
-`python -m hil.scenario.reference` brings the page up to date.
+`python -m hil.scenario.reference` brings the page and the JSON Schema beside it up to date.
 """
 
-import ast
 import inspect
-import itertools
 import json
 import typing
 from collections.abc import Iterator
@@ -15,7 +13,9 @@ from typing import Any
 from pydantic import BaseModel
 
 from hil.scenario.complaints import models_in
+from hil.scenario.descriptions import descriptions
 from hil.scenario.dispersions import Spread
+from hil.scenario.json_schema import json_schema
 from hil.scenario.schema import ScenarioFile
 
 MARKER = "<!-- The rest is made by `python -m hil.scenario.reference`. -->"
@@ -23,23 +23,6 @@ MARKER = "<!-- The rest is made by `python -m hil.scenario.reference`. -->"
 
 def updated_page(page: str) -> str:
     return "\n".join([page.split(MARKER)[0] + MARKER, *_sections(ScenarioFile, "")]) + "\n"
-
-
-def descriptions(model: type[BaseModel]) -> dict[str, str]:
-    """The docstring under each key. pydantic can read them too, but would at every start."""
-    found = {}
-    for owner in (each for each in model.__mro__ if each.__module__ != BaseModel.__module__):
-        if owner is not object:
-            (body,) = (node.body for node in _classes(inspect.getsource(owner)))
-            for key, text in itertools.pairwise(body):
-                match key, text:
-                    case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(words))):
-                        found[name] = " ".join(words.split())
-    return found
-
-
-def _classes(source: str) -> list[ast.ClassDef]:
-    return [node for node in ast.parse(source).body if isinstance(node, ast.ClassDef)]
 
 
 def _sections(model: type[BaseModel], path: str, repeated: bool = False) -> Iterator[str]:
@@ -77,3 +60,4 @@ def _toml(value: Any) -> str:
 if __name__ == "__main__":
     page = Path(__file__).resolve().parents[2] / "docs" / "scenario.md"
     page.write_text(updated_page(page.read_text("utf-8")), "utf-8")
+    page.with_suffix(".schema.json").write_text(json.dumps(json_schema(), indent=2) + "\n", "utf-8")

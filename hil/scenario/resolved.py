@@ -1,6 +1,6 @@
 """A scenario that has been checked as a whole, with the parts that each side is given."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -18,6 +18,8 @@ from hil.scenario.schema import ScenarioFile
 class Scenario:
     file: ScenarioFile
     start: Start
+    guesses: tuple[str, ...] = field(default=(), compare=False)
+    """What had to be guessed in reading its files."""
 
     @property
     def period_s(self) -> float:

@@ -4,11 +4,17 @@ The sgp4 library reads by column and checks nothing, so each line is taken apart
 its columns and held against its checksum first.
 """
 
+import functools
 import re
+from datetime import timedelta
 from pathlib import Path
 from typing import NamedTuple
 
+from sgp4.api import Satrec
+
+from flightsw.models.earth import J2000, J2000_JULIAN_DATE
 from hil.errors import InputError
+from hil.scenario.element_sets import Elements, ElementSet, catalogue_number
 
 _NUMBER = r"(?P<number>[A-HJ-NP-Z]\d{4}|\d{1,5})"
 _POWER = r"[-+]?\d{5}[-+ ]\d"
@@ -30,45 +36,26 @@ _COLUMNS = {
 _LOOKS_LIKE_ELEMENTS = re.compile(r"[12] +\w{1,6} +\S+ +\S+ +\S")
 
 
-class ElementSet(NamedTuple):
-    name: str
-    number: str
-    first_line: str
-    second_line: str
-
-
 class _Line(NamedTuple):
     place: int
     text: str
 
     @property
     def number(self) -> str:
-        return re.sub(r"^0+(?=.)|(?<=\d)[A-Z]$", "", self.text.split()[1])
+        return catalogue_number(re.sub(r"(?<=\d)[A-Z]$", "", self.text.split()[1]))
 
 
-def choose_element_set(path: Path, text: str, wanted: str | None) -> ElementSet:
-    """The file's only satellite, or the one with the wanted name or catalogue number."""
-    found = _satellites(path, text)
-    chosen = [
-        (name, pair)
-        for name, pair in found
-        if wanted is None
-        or _plain(wanted) == _plain(name)
-        or wanted.strip().upper().lstrip("0") == pair[0].number
+def tle_sets(path: Path, text: str) -> list[ElementSet]:
+    return [
+        ElementSet(name, pair[0].number, functools.partial(_elements, path, pair))
+        for name, pair in _satellites(path, text)
     ]
-    if len(chosen) != 1:
-        listing = ", ".join(
-            f"{name} {pair[0].number}".strip() for name, pair in (chosen or found)[:8]
-        )
-        count = f"{len(chosen)} element sets" if chosen else "no element set"
-        match = "" if wanted is None else f" for {wanted!r}"
-        raise InputError(f"{path}: holds {count}{match}; set orbit.satellite to one of: {listing}")
-    name, (first, second) = chosen[0]
-    return ElementSet(name, first.number, _repaired(path, first), _repaired(path, second))
 
 
-def _plain(name: str) -> str:
-    return " ".join(name.split()).casefold()
+def _elements(path: Path, pair: list[_Line]) -> Elements:
+    model = Satrec.twoline2rv(*(_repaired(path, line) for line in pair))
+    days = model.jdsatepoch - J2000_JULIAN_DATE + model.jdsatepochF
+    return Elements(J2000 + timedelta(days), model)
 
 
 def _satellites(path: Path, text: str) -> list[tuple[str, list[_Line]]]:
@@ -98,7 +85,9 @@ def _satellites(path: Path, text: str) -> list[tuple[str, list[_Line]]]:
         other = "2" if waiting.text[0] == "1" else "1"
         raise InputError(f"{path}: line {waiting.place}: this TLE has no line {other}")
     if not satellites:
-        raise InputError(f"{path}: holds no TLE (two lines that begin with '1 ' and '2 ')")
+        raise InputError(
+            f"{path}: holds no TLE (two lines that begin with '1 ' and '2 ') and no OMM"
+        )
     return satellites
 
 

@@ -1,7 +1,7 @@
 """What a study is given, and what it gives."""
 
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -60,7 +60,7 @@ def lines(
     note: str,
     x: str,
     y: str,
-    series: dict[str, tuple[ArrayLike, ArrayLike]],
+    series: Mapping[str, tuple[ArrayLike, ArrayLike]],
     **style: Any,
 ) -> Chart:
     drawn = [

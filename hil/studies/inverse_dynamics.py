@@ -36,7 +36,7 @@ def reproduce(bench: Bench) -> Findings:
 
 
 def _spacecraft(bench: Bench) -> Findings:
-    rows, rates = [], {}
+    rows, rates = list[Row](), {}
     for path, size in bench.each(_PATHS, 0.0, 0.8):
         wanted = {"objective": "l1", "duration_s": 60.0, "path": path, "path_size": size}
         slew = in_fixed_time(inverse_dynamics_slew(), Guidance.model_validate(wanted), Gravity())

@@ -73,7 +73,7 @@ def reproduce(bench: Bench) -> Findings:
     charts = [
         {
             "title": "Weights",
-            "note": "The colour is the mean number of iterations on the stand-in, with 6 variables.",
+            "note": "The colour is the mean of iterations on the stand-in, with 6 variables.",
             "x": "inertia weight",
             "y": "own plus social weight",
             "traces": [cloud],

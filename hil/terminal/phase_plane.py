@@ -104,7 +104,7 @@ class _Profile:
         return self._cruising(covered, self._margin)
 
     def _cruising(self, covered: Array, cruise: float) -> Array:
-        """At a share of the corridor's width, with a layer at each end that meets its conditions."""
+        """At a share of the corridor's width, with a layer to meet each end's conditions."""
         share = np.full(np.shape(covered), cruise)
         for end, (distance, sign) in enumerate(((covered, 1), (self._length - covered, -1))):
             x = np.minimum(distance / self._layer, 1.0)

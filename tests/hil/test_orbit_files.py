@@ -11,7 +11,7 @@ from sgp4.exporter import export_tle
 
 from hil.errors import InputError
 from hil.scenario.orbits import Orbit, start_of
-from hil.scenario.tle import choose_element_set
+from hil.scenario.tle import tle_sets
 
 
 def made_up_tle(number=7654, inclination_deg=97.4, node_deg=8.5, drag=3.1e-4, revolutions=15.2):
@@ -69,8 +69,10 @@ def test_ordinary_forms_give_the_same_orbit(tmp_path, content):
 @given(st.integers(1, 99999), st.floats(0, 179), st.floats(0, 359), st.floats(-1e-3, 1e-3))
 def test_any_collapsed_tle_gets_its_columns_back(number, inclination, node, drag):
     lines = made_up_tle(number, inclination, node, round(drag, 8))
-    found = choose_element_set("f", "\n".join(" ".join(line.split()) for line in lines), None)
-    assert [found.first_line[:61], found.second_line[:63]] == [lines[0][:61], lines[1][:63]]
+    (found,) = tle_sets("f", "\n".join(" ".join(line.split()) for line in lines))
+    model, clean = found.read().model, Satrec.twoline2rv(*lines)
+    for name in ("satnum", "jdsatepochF", "bstar", "inclo", "nodeo", "ecco", "argpo", "mo", "no"):
+        assert getattr(model, name) == getattr(clean, name)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,78 @@
+"""Telemetry in other programs' formats. Each writer returns the number of rows."""
+
+import csv
+import re
+import unicodedata
+from datetime import UTC, datetime
+from typing import TextIO
+
+import numpy as np
+
+from flightsw import __version__
+from flightsw.math.records import Array
+from hil.record.folder import RunFolder
+from hil.record.telemetry import mode_name
+
+_AEM_HEADER = """\
+CCSDS_AEM_VERS = 1.0
+COMMENT The true attitude in a run of swarmpoint {version}
+CREATION_DATE = {now:%Y-%m-%dT%H:%M:%S}
+ORIGINATOR = SWARMPOINT
+
+META_START
+OBJECT_NAME = {name}
+OBJECT_ID = UNKNOWN
+CENTER_NAME = EARTH
+REF_FRAME_A = EME2000
+REF_FRAME_B = SC_BODY_1
+ATTITUDE_DIR = A2B
+TIME_SYSTEM = UTC
+START_TIME = {start}
+STOP_TIME = {stop}
+ATTITUDE_TYPE = QUATERNION
+QUATERNION_TYPE = LAST
+META_STOP
+
+DATA_START
+"""
+
+
+def write_csv(folder: RunFolder, file: TextIO) -> int:
+    writer, rows = csv.writer(file, lineterminator="\n"), 0
+    for batch in folder.batches():
+        if not rows:
+            writer.writerow(batch)
+        table = {name: values.tolist() for name, values in batch.items()}
+        table["mode"] = map(mode_name, table["mode"])
+        writer.writerows(zip(*table.values(), strict=True))
+        rows += len(batch["t_s"])
+    return rows
+
+
+def write_aem(folder: RunFolder, file: TextIO) -> int:
+    """CCSDS 504.0-B-1. Its quaternion turns frame A's axes onto B's, as ours does."""
+    epoch, rows = np.datetime64(folder.scenario.start.epoch.replace(tzinfo=None), "us"), 0
+
+    def stamps(times_s: Array) -> list[str]:
+        return list(np.datetime_as_string(epoch + np.round(1e6 * times_s).astype("m8[us]")))
+
+    start, stop = stamps(np.array([0.0, max(batch["t_s"][-1] for batch in folder.batches())]))
+    name = _keyword_value(folder.scenario.file.name)
+    file.write(
+        _AEM_HEADER.format(
+            version=__version__, now=datetime.now(UTC), name=name, start=start, stop=stop
+        )
+    )
+    for batch in folder.batches():
+        quaternions = np.column_stack([batch[f"q_{part}"] for part in "xyzw"]).tolist()
+        for stamp, (x, y, z, w) in zip(stamps(batch["t_s"]), quaternions, strict=True):
+            file.write(f"{stamp} {x:.15f} {y:.15f} {z:.15f} {w:.15f}\n")
+        rows += len(quaternions)
+    file.write("DATA_STOP\n")
+    return rows
+
+
+def _keyword_value(name: str) -> str:
+    """One line of ASCII, with nothing that a reader would take for a keyword or a unit."""
+    plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+    return re.sub(r"[^\w().+/-]+", " ", plain).strip() or "UNKNOWN"
