@@ -15,7 +15,7 @@ def json_schema() -> dict[str, Any]:
     _describe(ScenarioFile, schema, schema["definitions"])
     # Draft 7 is the newest that the TOML editors read.
     head = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "swarmpoint scenario"}
-    return head | _for_toml(schema)
+    return {**head, **_for_toml(schema)}
 
 
 def _describe(model: type[BaseModel], node: dict[str, Any], definitions: dict[str, Any]) -> None:

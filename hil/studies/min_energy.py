@@ -1,5 +1,7 @@
 """Pichuzhkina (2017)."""
 
+from typing import Any
+
 import numpy as np
 
 from flightsw.slews.least_energy import least_energy
@@ -11,7 +13,11 @@ _NOTES = {
     "2": "Not reproduced: it is 1.7 % below the least that any start finds.",
     "3": "Its shooting did not converge here.",
 }
-_PUBLISHED_SWARMS = {"linear": 6.563e-6, "quadratic": 6.9219e-6, "hermite": 6.4698e-6}
+_PUBLISHED_SWARMS: dict[Any, float] = {
+    "linear": 6.563e-6,
+    "quadratic": 6.9219e-6,
+    "hermite": 6.4698e-6,
+}
 _TOO_LOW = "Not reproduced: within its end tolerances, nothing costs less than 8.70e-6."
 
 

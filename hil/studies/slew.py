@@ -9,7 +9,8 @@ from hil.studies.slew_examples import MAKAROV_PLANS, makarov, rate_series
 
 _METHODS = {"quintic-6": 16.5847, "quintic-14": 16.4698, "b-spline": None}
 _NOTES = {
-    "b-spline": "The optimum is 13.225 s. Touching the torque limit does not prove least time."
+    "quintic-6": "Each plan is the best of three swarms; the study swarm-weights has single ones.",
+    "b-spline": "The optimum is 13.225 s. Touching the torque limit does not prove least time.",
 }
 
 

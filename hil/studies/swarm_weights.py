@@ -61,8 +61,8 @@ def reproduce(bench: Bench) -> Findings:
     cheap, real = outcomes(trials, 0.7, 0.75), outcomes(trials, 0.75, 1.0, slews=True)
     for particles, (steps, cost), (_, duration_s) in zip(_SIZES, cheap, real, strict=True):
         note = f"The stand-in takes {steps * particles:.0f} evaluations, and ends at {cost:.2g}."
-        published_s = _PUBLISHED[0][2] if particles == 100 else None
-        rows.append(Row(f"{particles} particles: slew, s", published_s, duration_s, note))
+        its_s = _PUBLISHED[0][2] if particles == 100 else None
+        rows.append(Row(f"{particles} particles: slew, s", its_s, duration_s, note))
 
     cloud = {
         "x": [weights.inertia for weights in drawn],

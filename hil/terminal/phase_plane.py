@@ -110,7 +110,7 @@ class _Profile:
             x = np.minimum(distance / self._layer, 1.0)
             share += (self._end_shares[end] - cruise) * (1 - 3 * x**2 + 2 * x**3)
             share += sign * self._layer * self._end_slopes[end] * x * (1 - x) ** 2
-        return self.low(covered) + share * self._width(covered)
+        return np.asarray(self.low(covered) + share * self._width(covered))
 
     def _width(self, covered: Array) -> Array:
         return self.high(covered) - self.low(covered)
@@ -128,7 +128,7 @@ class _Profile:
 
     def _places(self) -> Array:
         edges = [0.0, self._layer, self._length - self._layer, self._length]
-        return np.interp(np.arange(3 * _PANELS + 1) / _PANELS, range(4), edges)
+        return np.asarray(np.interp(np.arange(3 * _PANELS + 1) / _PANELS, range(4), edges))
 
     def _times_s(self, speed: Callable[[Array], Array]) -> Array:
         """At which each of the places is passed."""
