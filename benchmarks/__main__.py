@@ -2,12 +2,15 @@ import argparse
 import os
 import platform
 
-from benchmarks import analysis, boards, flight_step, link, planning, slews, starting
+from benchmarks import analysis, boards, flight_step, fused, link, planning, slews, starting, swarm
 
 PARTS = {
     "start": starting.measure,
     "plan": planning.measure,
+    "fused": fused.measure_beside_basilisk,
+    "long": fused.measure_long_run,
     "link": link.measure,
+    "swarm": swarm.measure,
     "slews": slews.measure,
     "pacing": boards.measure_pacing,
     "firmware": boards.measure_firmware,

@@ -31,7 +31,7 @@ def measure() -> Iterator[Result]:
     ours, bare = (1e6 * statistics.median(each) / run["steps"] for each in zip(*pairs, strict=True))
     ratio = statistics.median(ours_s / bare_s for ours_s, bare_s in pairs)
     yield "a tick over ZeroMQ; a bare round trip", f"{ours:.0f} us; {bare:.0f} us", ""
-    yield "six orbits over ZeroMQ, against bare round trips", f"{ratio:.2f} times", "2 times"
+    yield "six orbits over ZeroMQ, against bare round trips", f"{ratio:.2f} times", "1.5 times"
 
 
 @contextlib.contextmanager

@@ -36,6 +36,12 @@ def plan_in_background(request: PlanRequest) -> Future[Plan]:
     return in_background(make_plan, request)
 
 
+def plan_at_once(request: PlanRequest) -> Future[Plan]:
+    plan: Future[Plan] = Future()
+    plan.set_result(make_plan(request))
+    return plan
+
+
 class FlightComputer:
     """For each tick a driver fills `sensors`, then calls `step(reference.knots)`.
 

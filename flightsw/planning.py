@@ -58,7 +58,8 @@ def make_plan(request: PlanRequest) -> Plan:
     try:
         with np.errstate(all="ignore"):  # the check finds what is not finite
             reference, details, events = _plan_reference(request, course)
-        check_reference(request, reference)
+        if details.get("planner") != "none":  # the goal itself needs no check
+            check_reference(request, reference)
     except (PlanError, np.linalg.LinAlgError) as error:
         reference, refusal, events = request.previous or _fallback(request), str(error), ()
     gains = (

@@ -92,9 +92,9 @@ def _keep_within_momentum(
     speeds, applied = hardware.wheel_speed_rad_s, hardware.mean_motor_nm
     momentum = mat3(craft.inertia_kg_m2) @ rate_b_rad_s + wheel_momentum_b_nms(craft, speeds)
     held = cross(rate_b_rad_s, momentum) + along_wheel_axes(craft, hardware.friction_nm)
-    body_acceleration = ZERO
     for attempt in range(4):
-        eased = False
+        motors = along_wheel_axes(craft, applied if attempt else hardware.asked_nm)
+        body_acceleration, eased = -(mat3(craft.free_inertia_inverse) @ (motors + held)), False
         for wheel in range(craft.wheel_count):
             inertia, most = craft.wheel_inertia_kg_m2[wheel], craft.wheel_max_torque_nm[wheel]
             carried = inertia * dot(vec3(craft.wheel_axis_b[wheel]), body_acceleration)
@@ -103,11 +103,8 @@ def _keep_within_momentum(
             limited = _within(_within(asked, stop - room, stop + room), -most, most)
             applied[wheel] = asked if hardware.wheel_dead[wheel] else limited
             eased = eased or applied[wheel] != asked
-        if attempt > 0 and not eased:
+        if not eased:
             return
-        body_acceleration = -(
-            mat3(craft.free_inertia_inverse) @ (along_wheel_axes(craft, applied) + held)
-        )
 
 
 @formula

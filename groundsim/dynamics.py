@@ -8,12 +8,14 @@ from flightsw.math.quaternions import Quat, normalized, pure, rotate
 from flightsw.math.vectors import Vec3, cross, determinant, dot, mat3, norm
 from flightsw.models.craft import Craft
 from flightsw.models.orbit import gravity
-from flightsw.models.outlook import Outlook, look_up
+from flightsw.models.outlook import Ambient, Outlook, look_up
 from flightsw.models.torques import Loads, Situation, loads_on, outside_torque
 
 _LONGEST_SUBSTEP_S = 5.0
 _LARGEST_TURN_RAD = 0.02
-"""Per substep, of the body or of its nutation. Keeps 100 rad of tumbling within 1e-6 rad."""
+"""Per substep. Keeps 100 rad of tumbling within 1e-6 rad."""
+_LARGEST_NUTATION_RAD = 0.2
+"""Of its phase, per substep, however faint it is."""
 
 
 class Body(NamedTuple):
@@ -71,7 +73,12 @@ def substeps_needed(craft: Craft, body: Body, slope: Body, drive: Drive, step_s:
     nutation = math.sqrt(stiffness / determinant(inertia))
     speeding_up = norm(slope.rate_b_rad_s)
     swing = math.sqrt(speeding_up)  # as of a pendulum that this torque would drive
-    fastest = norm(body.rate_b_rad_s) + step_s * speeding_up + nutation + swing
+    # The method's error goes as the amplitude, (swing / nutation)^2, times the phase step^4.
+    felt = max(
+        min(nutation, math.sqrt(swing * nutation)),
+        nutation * _LARGEST_TURN_RAD / _LARGEST_NUTATION_RAD,
+    )
+    fastest = norm(body.rate_b_rad_s) + step_s * speeding_up + felt + swing
     by_motion, by_time = step_s * fastest / _LARGEST_TURN_RAD, step_s / _LONGEST_SUBSTEP_S
     return by_time if by_time > by_motion else by_motion
 
@@ -91,11 +98,13 @@ def integrate(
     for substep in range(substeps):
         start_s = drive.start_s + substep * h
         if substep > 0:
-            slope = slope_at(craft, outlook, body, drive, start_s)
-        total = _moved(body, slope, h / 6.0)
+            slope = slope_at(craft, look_up(outlook, start_s), body, drive, start_s)
+        total, ambient = _moved(body, slope, h / 6.0), look_up(outlook, start_s + h / 2.0)
         for reach, weight in ((0.5, 1.0 / 3.0), (0.5, 1.0 / 3.0), (1.0, 1.0 / 6.0)):
+            if reach == 1.0:
+                ambient = look_up(outlook, start_s + h)
             trial = _moved(body, slope, reach * h)
-            slope = slope_at(craft, outlook, trial, drive, start_s + reach * h)
+            slope = slope_at(craft, ambient, trial, drive, start_s + reach * h)
             total = _moved(total, slope, weight * h)
         body = Body(
             normalized(total.q_ib), total.rate_b_rad_s, total.position_i_m, total.velocity_i_m_s
@@ -104,8 +113,8 @@ def integrate(
 
 
 @formula
-def slope_at(craft: Craft, outlook: Outlook, body: Body, drive: Drive, time_s: float) -> Body:
-    situation = Situation(body.position_i_m, body.velocity_i_m_s, look_up(outlook, time_s))
+def slope_at(craft: Craft, ambient: Ambient, body: Body, drive: Drive, time_s: float) -> Body:
+    situation = Situation(body.position_i_m, body.velocity_i_m_s, ambient)
     return slope_of(craft, body, drive, loads_on(craft, situation, body.q_ib), time_s)
 
 

@@ -11,7 +11,7 @@ from flightsw.math.kernel import bind
 from flightsw.math.motion import AT_REST, Motion, compose
 from flightsw.math.quaternions import quat
 from flightsw.math.randomness import seed_streams
-from flightsw.math.records import Records, columns
+from flightsw.math.records import Array, Records, columns
 from flightsw.math.vectors import ZERO, norm, vec3
 from flightsw.models import parts
 from flightsw.models.constants import EARTH_RADIUS_M
@@ -27,10 +27,12 @@ from groundsim.telemetry import Row
 from groundsim.timeline import tick_at
 
 _REENTRY_ALTITUDE_M = 80e3
-_ROWS_HELD = 4096
+BANK_ROWS = 4096
+"""Rows are written into two banks in turn, so that one can be recorded meanwhile."""
 _SHORTEST_PIECE_S = 600.0
 _PATH_TOLERANCE_M = 30.0
-"""A piece's path is foreseen without drag. This far off it, the field differs by 0.4 nT."""
+"""A piece's path is foreseen without drag. This far off it, mostly along the track, the field
+differs by 0.4 nT and the air by 0.02 %."""
 
 
 class SimulationError(Exception):
@@ -45,7 +47,7 @@ class Simulator:
 
     def __init__(self, config: SimulatorConfig) -> None:
         self.plant, self.sensors, self.command = Plant.zeros(), Sensors.zeros(), Command.zeros()
-        self.rows = Row.zeros(_ROWS_HELD)
+        self.rows, self._first_row = Row.zeros(2 * BANK_ROWS), 0
         self.step = bind(plant_step, self.plant, self.sensors, self.rows, self.command)
         self._config, self._plant = config, self.plant[0]
         _set_up(self._plant, config)
@@ -56,7 +58,7 @@ class Simulator:
         edges_s = [time for fault in config.faults for time in (fault.at_s, fault.end_s)]
         edges = {tick_at(time, config.step_s) for time in edges_s if time < math.inf}
         self._stops = sorted({*self._orders, *edges, *(edge - 1 for edge in edges)}, reverse=True)
-        self._tabulated_until = 0
+        self._tabulated_until, self._piece_s = 0, math.inf
         self._tabulate()
         self._set_faults(sensed_tick=0)
         self.step()
@@ -67,7 +69,7 @@ class Simulator:
 
     @property
     def rows_free(self) -> int:
-        return _ROWS_HELD - int(self._plant.rows_filled)
+        return (self._first_row // BANK_ROWS + 1) * BANK_ROWS - int(self._plant.rows_filled)
 
     def ticks_ahead(self) -> int:
         tick = self.tick
@@ -83,8 +85,14 @@ class Simulator:
 
     def take_rows(self) -> Records[Row]:
         """Those since the last call. The next plant step overwrites them."""
-        count, self._plant.rows_filled = self._plant.rows_filled, 0
-        return columns(self.rows)[:count]  # type: ignore[no-any-return]
+        end, self._plant.rows_filled = self._plant.rows_filled, self._first_row
+        return columns(self.rows)[self._first_row : end]  # type: ignore[no-any-return]
+
+    def lend_rows(self) -> Records[Row]:
+        """The same, but they stay as they are until the other bank has been filled."""
+        rows = self.take_rows()
+        self._plant.rows_filled = self._first_row = (self._first_row + len(rows)) % len(self.rows)
+        return rows
 
     def _set_faults(self, sensed_tick: int) -> None:
         """For the coming step, which ends by making the next tick's sensor frame."""
@@ -104,25 +112,21 @@ class Simulator:
         if not norm(position) > EARTH_RADIUS_M + _REENTRY_ALTITUDE_M:
             raise SimulationError(f"the craft had re-entered by t = {time_s:g} s")
         spacing_s = 10.0 if config.step_s < 4.0 else 20.0
-        intervals = min(MOST_NODES - 1, int(self._piece_s() / spacing_s))
+        intervals = int(min(MOST_NODES - 1, 1.5 * self._piece_s / spacing_s))
         times_s = time_s + spacing_s * np.arange(intervals + 1)
         positions, _ = coast(position, vec3(plant.velocity_i_m_s), times_s, config.environment.j2)
         tabulate(plant.outlook, config.environment, config.epoch, times_s, positions)
-        self._tabulated_until = self.tick + math.floor(intervals * spacing_s / config.step_s)
+        self._piece_s = self._holds_for_s(times_s - time_s)
+        self._tabulated_until = self.tick + math.floor(self._piece_s / config.step_s)
 
-    def _piece_s(self) -> float:
-        """Short where the density depends on the path, which drag then changes."""
-        environment, craft = self._config.environment, self._plant.craft
-        if environment.atmosphere not in ("constant", "none"):
-            return _SHORTEST_PIECE_S
-        density = (
-            environment.density_kg_m3
-            * craft.density_factor
-            * (environment.atmosphere == "constant")
-        )
-        pressure_pa = density * norm(vec3(self._plant.velocity_i_m_s)) ** 2 + 5e-6  # and sunlight
-        drag_m_s2 = 2.0 * pressure_pa * craft.face_area_m2.max() / craft.mass_kg
-        return max(_SHORTEST_PIECE_S, math.sqrt(_PATH_TOLERANCE_M / drag_m_s2))
+    def _holds_for_s(self, elapsed_s: Array) -> float:
+        """Until drag may have taken the craft too far from the table's path."""
+        plant, craft = self._plant, self._plant.craft
+        densest = np.maximum.accumulate(plant.outlook.density_kg_m3[: len(elapsed_s)])
+        speed_m_s = norm(vec3(plant.velocity_i_m_s))
+        pressure_pa = craft.density_factor * densest * speed_m_s**2 + 5e-6  # and sunlight
+        off_m = 2.0 * pressure_pa * craft.face_area_m2.max() / craft.mass_kg * elapsed_s**2
+        return float(elapsed_s[off_m <= _PATH_TOLERANCE_M].max(initial=_SHORTEST_PIECE_S))
 
 
 def _set_up(plant: Plant, config: SimulatorConfig) -> None:

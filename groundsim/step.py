@@ -133,7 +133,9 @@ def _advance(plant: Plant, command: Command, row: Row) -> bool:
         if from_s == 0.0:
             slope = slope_of(craft, body, drive, loads, time_s)
         else:
-            slope = slope_at(craft, plant.outlook, body, drive, drive.start_s)
+            slope = slope_at(
+                craft, look_up(plant.outlook, drive.start_s), body, drive, drive.start_s
+            )
         substeps = substeps_needed(craft, body, slope, drive, to_s - from_s)
         if not substeps <= _MOST_SUBSTEPS:
             return False

@@ -1,18 +1,29 @@
 """The flight step and the plant step, called in turn by one compiled loop with no link between."""
 
 from collections.abc import Callable
+from concurrent.futures import Future
 
-from flightsw.computer import FlightComputer, Planner, plan_in_background
+from flightsw.computer import FlightComputer, Planner, plan_at_once, plan_in_background
 from flightsw.config import FlightConfig
+from flightsw.guidance.course import PlanRequest
 from flightsw.guidance.reference import Knot
 from flightsw.link.payloads import Command, Event, Sensors
 from flightsw.link.waiting import wait_for
 from flightsw.math.kernel import bind, kernel, pointer_to
 from flightsw.math.records import Records
+from flightsw.planning import Plan
 from flightsw.step import FlightState, flight_step
 from groundsim.simulator import Simulator
 from groundsim.step import Plant, plant_step
 from groundsim.telemetry import Row
+
+
+def _plan_where_it_pays(request: PlanRequest) -> Future[Plan]:
+    """A plan that only holds the goal takes less time than handing it to a thread."""
+    config = request.config
+    searches = config.actuator == "magnetorquers" or config.guidance.maneuvers
+    slow = searches or config.plugins.planner or request.previous is None
+    return plan_in_background(request) if slow else plan_at_once(request)
 
 
 class Fused:
@@ -22,7 +33,7 @@ class Fused:
         config: FlightConfig,
         on_event: Callable[[Event], None],
         on_wait: Callable[[str], None] = lambda activity: None,
-        planner: Planner = plan_in_background,
+        planner: Planner = _plan_where_it_pays,
     ) -> None:
         self.simulator = simulator
         self.computer = computer = FlightComputer(config, simulator.sensors, planner)

@@ -33,10 +33,10 @@ def check_reference(request: PlanRequest, reference: Reference) -> None:
     if sway_deg > LARGEST_SWAY_DEG and not free_to_roam:
         raise PlanError(f"it strays {sway_deg:.0f} deg from the goal (limit {LARGEST_SWAY_DEG:g})")
 
-    if request.previous is not None and reference.orbital_at(
-        request.start_s
-    ) == request.previous.orbital_at(request.start_s):
-        old, new = request.previous.at(request.start_s), reference.at(request.start_s)
+    # Also of a first plan, so that its kernel is loaded before the first tick.
+    start_s, previous, new = request.start_s, request.previous, reference.at(request.start_s)
+    if previous is not None and reference.orbital_at(start_s) == previous.orbital_at(start_s):
+        old = previous.at(start_s)
         jump_rad = rotation_angle(conjugate(old.attitude) * new.attitude)
         jump_rad_s = norm(new.rate_rad_s - old.rate_rad_s)
         if jump_rad > _JOIN_TOLERANCE_RAD or jump_rad_s > _JOIN_TOLERANCE_RAD_S:

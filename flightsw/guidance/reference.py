@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flightsw.math.kernel import formula, kernel
+from flightsw.math.kernel import bind, formula, kernel
 from flightsw.math.motion import AT_REST, Motion
 from flightsw.math.quaternions import Quat, conjugate, inner, pure, quat, vector_part
 from flightsw.math.records import Array, Record, Records, columns, shaped
@@ -39,7 +39,7 @@ class Reference(NamedTuple):
     def at(self, time_s: float) -> Motion:
         """In the frame that holds then."""
         motion = Knot.zeros()
-        _sample(self.knots, float(time_s), motion)
+        bind(_sample, self.knots, float(time_s), motion)()
         return motion_in(motion[0])
 
     def orbital_at(self, time_s: float) -> bool:

@@ -8,17 +8,18 @@ import math
 from flightsw.math.kernel import formula
 from flightsw.math.motion import Motion, compose
 from flightsw.math.quaternions import Quat
-from flightsw.math.vectors import Vec3
+from flightsw.math.vectors import Vec3, arctangent
 
 
 @formula
 def angles_of(q: Quat) -> Vec3:
     """Roll, pitch and yaw of a unit quaternion, in radians."""
     w, x, y, z = q
+    sine = 2.0 * (x * y + w * z)
     return Vec3(
-        math.atan2(2.0 * (w * x - y * z), 1.0 - 2.0 * (x * x + z * z)),
-        math.atan2(2.0 * (w * y - x * z), 1.0 - 2.0 * (y * y + z * z)),
-        math.asin(min(1.0, max(-1.0, 2.0 * (x * y + w * z)))),
+        arctangent(2.0 * (w * x - y * z), 1.0 - 2.0 * (x * x + z * z)),
+        arctangent(2.0 * (w * y - x * z), 1.0 - 2.0 * (y * y + z * z)),
+        arctangent(sine, math.sqrt(max(0.0, 1.0 - sine * sine))),
     )
 
 

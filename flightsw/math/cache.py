@@ -12,7 +12,7 @@ import tempfile
 from pathlib import Path
 
 _SOURCE_ROOT = Path(__file__).resolve().parents[2]
-_OWN_IMPORT = re.compile(rb"^from ((?:flightsw|groundsim|hil)[\w.]*) import \(?([\w\s,]+)", re.M)
+_OWN_IMPORT = re.compile(rb"^from ((?:flightsw|groundsim|hil)[\w.]*) import (\([^)]*|.*)", re.M)
 
 
 def cache_folder(module: str) -> Path | None:

@@ -2,6 +2,8 @@
 
 from flightsw.math.kernel import formula
 
+_SIXTH = 1.0 / 6.0
+
 
 @formula
 def cubic_weights(place: float, count: int) -> tuple[int, tuple[float, float, float, float]]:
@@ -9,4 +11,5 @@ def cubic_weights(place: float, count: int) -> tuple[int, tuple[float, float, fl
     first = min(max(int(place) - 1, 0), count - 4)
     a = place - first
     b, c, d = a - 1.0, a - 2.0, a - 3.0
-    return first, (-b * c * d / 6.0, a * c * d / 2.0, -a * b * d / 2.0, a * b * c / 6.0)
+    ab, cd = a * b, c * d
+    return first, (-_SIXTH * b * cd, 0.5 * a * cd, -0.5 * ab * d, _SIXTH * ab * c)

@@ -16,10 +16,10 @@ from flightsw.math.formula_compiler import FormulaCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# No fastmath: it makes isnan false. The numpy error model lets a division by zero give a value
-# that is not finite, which the callers look for, instead of an exception. Kernels allocate nothing,
-# so they need no reference counts (_nrt).
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "forceinline": True}
+# Of fastmath only the fused multiply-add: the rest makes isnan false. The numpy error model lets a
+# division by zero give a value that is not finite, which the callers look for, instead of an
+# exception. Kernels allocate nothing, so they need no reference counts (_nrt).
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "forceinline": True, "fastmath": {"contract"}}
 FORMULA_OPTIONS = _OPTIONS | {
     "pipeline_class": FormulaCompiler,
     "no_cpython_wrapper": True,

@@ -5,7 +5,7 @@ import operator
 from typing import Any, NamedTuple
 
 from flightsw.math.kernel import define_operator, formula
-from flightsw.math.vectors import Mat3, Vec3, cross, norm
+from flightsw.math.vectors import Mat3, Vec3, arctangent, cross, norm
 
 
 class Quat(NamedTuple):
@@ -97,7 +97,7 @@ def rotate_back(q_ab: Quat, v_a: Vec3) -> Vec3:
 @formula
 def rotation_angle(q: Quat) -> float:
     """In radians, from 0 to pi."""
-    return 2.0 * math.atan2(norm(vector_part(q)), abs(q.w))
+    return 2.0 * arctangent(norm(vector_part(q)), abs(q.w))
 
 
 @formula

@@ -124,6 +124,8 @@ def friction_nm(craft: Craft, wheel: int, speed_rad_s: float, step_s: float) -> 
     speed = abs(speed_rad_s)
     size = craft.wheel_friction_nm[wheel] * min(1.0, speed / _STICTION_SPEED_RAD_S)
     size += craft.wheel_viscous_friction_nms[wheel] * speed
+    if size == 0.0:
+        return 0.0
     return -math.copysign(min(size, craft.wheel_inertia_kg_m2[wheel] * speed / step_s), speed_rad_s)
 
 

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from concurrent.futures import Future
 from typing import Any
 
+from flightsw.computer import plan_at_once
 from flightsw.guidance.course import PlanRequest
 from flightsw.link.payloads import Event
 from flightsw.math.records import Array, Records, columns
-from flightsw.planning import Plan, make_plan
+from flightsw.planning import Plan
 from flightsw.plugins import PluginError
 from groundsim.simulator import SimulationError, Simulator
 from groundsim.telemetry import Row
@@ -47,11 +48,7 @@ def _plan_once(request: PlanRequest) -> Future[Plan]:
     config, craft, *numbers, previous = request
     key = config.model_dump_json(), columns(craft).tobytes(), *numbers
     key += (columns(previous.knots).tobytes(),) if previous else ()
-    plan = _plans.pop(key, None)
-    if plan is None:
-        plan = Future()
-        plan.set_result(make_plan(request))
-    _plans[key] = plan
+    plan = _plans[key] = _plans.pop(key) if key in _plans else plan_at_once(request)
     for oldest in list(_plans)[:-_PLANS_KEPT]:
         _plans.pop(oldest, None)
     return plan

@@ -1,8 +1,12 @@
-"""The names of the telemetry's columns."""
+"""The telemetry's columns: their names, and where in the records they come from."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any
 
-from flightsw.math.records import Array, Records, columns
+import numpy as np
+
+from flightsw.math.kernel import bind, kernel
+from flightsw.math.records import Array, Integers, Record, Records, columns
 from groundsim.telemetry import Row
 from hil.pointing import Pointing
 from hil.scenario.schema import ScenarioFile
@@ -10,6 +14,8 @@ from hil.scenario.schema import ScenarioFile
 XYZ = ("x", "y", "z")
 ANGLES = ("roll", "pitch", "yaw")
 DISTURBANCES = ("gravity", "aerodynamic", "residual_dipole", "solar", "random")
+_BLOCK_ROWS = 32
+"""So many stay in the fastest cache."""
 
 
 def wheel_numbers(file: ScenarioFile) -> range:
@@ -64,3 +70,36 @@ def pointing_columns(file: ScenarioFile, pointing: Records[Pointing]) -> dict[st
 
 def _split(pattern: str, values: Array, parts: Iterable[object] = XYZ) -> dict[str, Array]:
     return {name: values[:, index] for index, name in enumerate(names(pattern, parts))}
+
+
+class Splitter:
+    """Takes records apart into contiguous columns. One at a time, each would read all the rows."""
+
+    def __init__(self, kind: type[Record], naming: Callable[[Any], dict[str, Array]]) -> None:
+        numbered = kind.zeros()
+        _as_numbers(numbered)[0] = np.arange(kind.dtype.itemsize // 8)
+        places = naming(numbered)
+        self.names, order = list(places), np.concatenate([*places.values()]).astype(np.int64)
+        self._buffer = np.empty(0)
+        self._gather = bind(_gather, order, then=(np.empty((1, 1)), np.empty((1, 1))))
+
+    def __call__(self, records: Records[Any]) -> dict[str, Array]:
+        """Valid until the next call."""
+        if (size := len(self.names) * len(records)) > len(self._buffer):
+            self._buffer = np.empty(size)
+        split = self._buffer[:size].reshape(len(self.names), len(records))
+        self._gather(_as_numbers(records), split)
+        return dict(zip(self.names, split, strict=True))
+
+
+def _as_numbers(records: Records[Any]) -> Array:
+    array = np.asarray(records)
+    return array.view(np.float64).reshape(len(array), array.itemsize // 8)
+
+
+@kernel
+def _gather(places: Integers, numbers: Array, split: Array) -> None:
+    for first in range(0, len(numbers), _BLOCK_ROWS):
+        for column in range(len(places)):
+            for row in range(first, min(first + _BLOCK_ROWS, len(numbers))):
+                split[column, row] = numbers[row, places[column]]

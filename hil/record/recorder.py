@@ -1,6 +1,7 @@
 """Writing a run into its folder as it goes, on a thread of its own."""
 
 import contextlib
+import functools
 import signal
 import threading
 from collections import deque
@@ -11,41 +12,44 @@ from typing import Any
 import msgpack
 
 from flightsw.link.payloads import Event
-from flightsw.math.records import Records, columns
+from flightsw.math.records import Records
 from groundsim.simulator import Simulator
 from groundsim.telemetry import Row
 from hil.pointing import Pointing, PointingMeter
-from hil.record.columns import pointing_columns, truth_columns
+from hil.record.columns import Splitter, pointing_columns, truth_columns
 from hil.record.events import EventLog
 from hil.record.folder import EVENTS, JOURNAL, TELEMETRY, RunFolder
 from hil.record.journal import Journal
 from hil.record.telemetry import Batch, TelemetryWriter
 
-_MOST_WAITING = 8
+_MOST_WAITING = 32
 
 
 class Recorder:
     def __init__(self, folder: RunFolder, journal: Journal | None) -> None:
         self.last_batch: Batch = {}
-        self._file, self._journal = folder.scenario.file, journal
-        names = [
-            *truth_columns(self._file, Row.zeros()),
-            *pointing_columns(self._file, Pointing.zeros()),
-        ]
+        self._journal, file = journal, folder.scenario.file
+        self._truth = Splitter(Row, functools.partial(truth_columns, file))
+        self._pointing = Splitter(Pointing, functools.partial(pointing_columns, file))
+        names = [*self._truth.names, *self._pointing.names]
         self._telemetry = TelemetryWriter(folder.path / TELEMETRY, names)
         self._events = EventLog(folder.path / EVENTS)
         self._frames = (folder.path / JOURNAL).open("wb") if journal else None
         self._writer = ThreadPoolExecutor(1)
         self._waiting: deque[Future[None]] = deque()
+        self._banks_written: deque[Future[None]] = deque()
 
     def drain(self, simulator: Simulator, meter: PointingMeter) -> None:
         """Send the simulator's new rows on their way to disk."""
         with interrupts_deferred():
-            rows = columns(simulator.take_rows()).copy()
+            bank_is_full, rows = simulator.rows_free == 0, simulator.lend_rows()
             self.later(self._write, rows, meter, self._journal.take() if self._journal else [])
-        while (
-            len(self._waiting) > _MOST_WAITING
-        ):  # or memory would grow; this also raises its errors
+            if bank_is_full:  # the simulator goes on in the other, which must be on disk
+                self._banks_written.append(self._waiting[-1])
+            if len(self._banks_written) == 2:
+                self._banks_written.popleft().result()
+        # Or memory would grow. This also raises the writer's errors.
+        while len(self._waiting) > _MOST_WAITING:
             self._waiting.popleft().result()
 
     def event(self, event: Event) -> None:
@@ -71,9 +75,7 @@ class Recorder:
         self, rows: Records[Row], meter: PointingMeter, frames: list[tuple[bool, bytes]]
     ) -> None:
         if len(rows):
-            self.last_batch = truth_columns(self._file, rows) | pointing_columns(
-                self._file, meter(rows)
-            )
+            self.last_batch = self._truth(rows) | self._pointing(meter(rows))
             self._telemetry.write(self.last_batch)
         if self._frames:
             self._frames.write(b"".join(map(msgpack.Packer().pack, frames)))

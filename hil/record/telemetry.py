@@ -10,6 +10,7 @@ import pyarrow as pa
 from flightsw.link.payloads import Mode
 from flightsw.math.records import Array
 
+_BUFFER_BYTES = 2**18
 Batch = dict[str, Array]
 _MODES: dict[float, str] = {int(mode): mode.name.lower() for mode in Mode}
 
@@ -20,12 +21,13 @@ class TelemetryWriter:
     def __init__(self, path: Path, column_names: list[str]) -> None:
         fields = [(name, pa.float64()) for name in column_names]
         self._schema = pa.schema(fields, metadata={"modes": json.dumps(_MODES)})
-        self._file = pa.OSFile(str(path), "wb")
+        self._file = pa.BufferedOutputStream(pa.OSFile(str(path), "wb"), _BUFFER_BYTES)
         self._stream = pa.ipc.new_stream(self._file, self._schema)
 
     def write(self, batch: Batch) -> None:
         arrays = [_arrow_array(values) for values in batch.values()]
         self._stream.write_batch(pa.RecordBatch.from_arrays(arrays, schema=self._schema))
+        self._file.flush()
 
     def close(self) -> None:
         self._stream.close()

@@ -17,6 +17,18 @@ def test_a_change_two_imports_away_changes_the_cache_key(tmp_path):
     assert digest("a", 1, 1) == digest("b", 1, 2) != digest("c", 2, 1)
 
 
+def test_every_import_of_a_module_counts(tmp_path):
+    def digest(folder, changed):
+        package = tmp_path / str(folder) / "flightsw"
+        package.mkdir(parents=True)
+        (package / "top.py").write_text("".join(f"from flightsw.{m} import f, g\n" for m in "abc"))
+        for name in "abc":
+            (package / f"{name}.py").write_text(f"K = {name == changed}\n")
+        return source_digest("flightsw.top", package.parent)
+
+    assert len({digest(*each) for each in enumerate("abcz")}) == 4
+
+
 def test_with_nowhere_to_cache_it_compiles_and_says_so(tmp_path):
     (tmp_path / "file").touch()
     environment = os.environ | {"SWARMPOINT_CACHE": str(tmp_path / "file" / "cache")}
