@@ -19,14 +19,19 @@ def measure_beside_basilisk() -> Iterator[Result]:
         ]
 
     ours, theirs = hil("run", str(_JOB), "--link", "fused").output, _basilisk()
-    pairs = [both() for _ in range(9)]  # in turn, so that both meet the same noise
+    pairs = [both() for _ in range(15)]  # in turn, so that both meet the same noise
     our_us, their_us = (
         1e6 * statistics.median(each) / ours["steps"] for each in zip(*pairs, strict=True)
     )
     ratio = statistics.median(their_s / our_s for our_s, their_s in pairs)
     errors_deg = ours["pointing"]["settled_max_deg"], theirs["settled_max_deg"]
     yield "a fused step, recorded; one of Basilisk", f"{our_us:.2f} us; {their_us:.1f} us", ""
-    yield "the fused loop is faster by", f"{ratio:.1f} times", "15 times"
+    best = min(their_s for _, their_s in pairs) / min(our_s for our_s, _ in pairs)
+    yield (
+        "it is faster by: the median; best against best",
+        f"{ratio:.1f}; {best:.1f} times",
+        "15 times",
+    )
     yield "the settled error in each", "{:.4f}; {:.4f} deg".format(*errors_deg), "the same"
 
 

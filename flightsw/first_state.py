@@ -37,7 +37,7 @@ def _first_state(config_json: str) -> Records[FlightState]:
     craft = state.known.told
     prepare_thresholds(state.thresholds, config, craft)
     prepare_allocator(state.allocator, craft)
-    prepare_coil_driver(state.coils, state.known.suite, config.step_s)
+    prepare_coil_driver(state.coils, state.known.suite, craft, config.step_s)
     prepare_momentum_gains(state.momentum, craft, mean_motion, config.step_s)
     state.momentum.bias_speed_rad_s[: craft.wheel_count] = config.wheel_bias_rad_s
     state.step_s, state.closed_loop = config.step_s, config.closed_loop

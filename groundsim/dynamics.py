@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from flightsw.math.kernel import formula
-from flightsw.math.quaternions import Quat, normalized, pure, rotate
-from flightsw.math.vectors import Vec3, cross, determinant, dot, mat3, norm
+from flightsw.math.quaternions import Quat, axes_of, normalized, pure
+from flightsw.math.vectors import Vec3, cross, determinant, dot, mat3, norm, transpose
 from flightsw.models.craft import Craft
 from flightsw.models.orbit import gravity
 from flightsw.models.outlook import Ambient, Outlook, look_up
@@ -59,7 +59,7 @@ def slope_of(craft: Craft, body: Body, drive: Drive, loads: Loads, time_s: float
         mat3(craft.free_inertia_inverse) @ torque,
         body.velocity_i_m_s,
         gravity(body.position_i_m, craft.j2)
-        + rotate(body.q_ib, loads.drag_b_n + loads.sunlight_b_n) / craft.mass_kg,
+        + transpose(axes_of(body.q_ib)) @ (loads.drag_b_n + loads.sunlight_b_n) / craft.mass_kg,
     )
 
 

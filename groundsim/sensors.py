@@ -55,13 +55,13 @@ def sense(
 ) -> None:
     suite, answered, blind = instruments.suite, 0, 0
     sensors.time_s = tick * step_s
+    if suite.ideal:
+        _sense_ideally(suite, sensors, body, hardware, ambient)
+        return
     for index in range(suite.count):
         part = suite.fitted[index]
         reading, fault = sensors.reading[part], instruments.fault[part]
-        if suite.ideal:
-            _true_reading(suite, part, body, hardware, ambient, reading)
-            answered |= 1 << part
-        elif tick % suite.period_ticks[part] == 0 and fault != Fault.DEAD.value:
+        if tick % suite.period_ticks[part] == 0 and fault != Fault.DEAD.value:
             answered |= 1 << part
             period_s = suite.period_ticks[part] * step_s
             if fault == Fault.STUCK.value and instruments.has_reading[part]:
@@ -76,6 +76,25 @@ def sense(
             _spoil(instruments, part, hardware, period_s, reading)
             instruments.has_reading[part] = fault != Fault.NAN.value
     sensors.answered, sensors.blind = answered, blind
+
+
+@formula
+def _sense_ideally(
+    suite: Suite, sensors: Sensors, body: Body, hardware: Hardware, ambient: Ambient
+) -> None:
+    reading, answered = sensors.reading, 0
+    store(reading[GYRO], body.rate_b_rad_s)
+    store(reading[MAGNETOMETER], rotate_back(body.q_ib, ambient.field_i_t))
+    store(reading[STAR_TRACKER], body.q_ib)
+    store(reading[GNSS], body.position_i_m)
+    store(reading[GNSS, 3:], body.velocity_i_m_s)
+    store(reading[parts.COIL_MONITOR], vec3(hardware.dipole_b_a_m2))
+    for index in range(suite.count):
+        part = suite.fitted[index]
+        answered |= 1 << part
+        if part >= parts.FIRST_TACHOMETER:
+            reading[part, 0] = hardware.wheel_speed_rad_s[part - parts.FIRST_TACHOMETER]
+    sensors.answered = answered
 
 
 @formula

@@ -27,7 +27,7 @@ from groundsim.telemetry import Row
 from groundsim.timeline import tick_at
 
 _REENTRY_ALTITUDE_M = 80e3
-BANK_ROWS = 4096
+BANK_ROWS = 8192
 """Rows are written into two banks in turn, so that one can be recorded meanwhile."""
 _SHORTEST_PIECE_S = 600.0
 _PATH_TOLERANCE_M = 30.0

@@ -10,7 +10,7 @@ from flightsw.guidance.reference import Knot
 from flightsw.link.payloads import Command, Event, Sensors
 from flightsw.link.waiting import wait_for
 from flightsw.math.kernel import bind, kernel, pointer_to
-from flightsw.math.records import Records
+from flightsw.math.records import Records, columns
 from flightsw.planning import Plan
 from flightsw.step import FlightState, flight_step
 from groundsim.simulator import Simulator
@@ -70,6 +70,7 @@ class Fused:
     def _loop_in_python(self, knots: Records[Knot], _: int) -> bool:
         """A tick at a time, as compiled code cannot call a user's law."""
         self.computer.step(knots)
+        columns(self.simulator.command)[:] = self.computer.command
         return bool(self.simulator.step())
 
 

@@ -12,6 +12,10 @@ from flightsw.models.parts import FIRST_TORQUER, MAGNETOMETER
 from flightsw.models.suite import Suite
 
 _CYCLE_IN_SETTLING_TIMES = 5.0
+_HARMLESS_FIELD_T = 5e-9
+"""Strong coils need longer than the settling time to fade to this."""
+_STRONGEST_A_M2 = 1e4
+"""Taken for coils that have no limit."""
 
 
 class CoilDriver(Record):
@@ -23,9 +27,11 @@ class CoilDriver(Record):
     """What rounding has left out so far. It is added to the next command."""
 
 
-def prepare_coil_driver(driver: CoilDriver, suite: Suite, step_s: float) -> None:
+def prepare_coil_driver(driver: CoilDriver, suite: Suite, craft: Craft, step_s: float) -> None:
     driver.step_s = step_s
-    driver.quiet_s = suite.magnetometer_settling_s if suite.coil_coupling_t_per_a_m2 else 0.0
+    if stray_t := suite.coil_coupling_t_per_a_m2 * min(craft.max_dipole_a_m2, _STRONGEST_A_M2):
+        settlings = max(1.0, math.log(stray_t / _HARMLESS_FIELD_T) / 10.0)
+        driver.quiet_s = settlings * suite.magnetometer_settling_s
     period = max(1, suite.period_ticks[MAGNETOMETER])
     samples = math.ceil(_CYCLE_IN_SETTLING_TIMES * driver.quiet_s / (period * step_s))
     driver.cycle_ticks = period * max(1, samples)

@@ -16,7 +16,7 @@ from flightsw.optimize.least_squares import refine
 from flightsw.optimize.swarm import Swarm, SwarmOptions, minimize
 
 _BOUND_RAD = np.full(12, math.radians(5.0))
-_PUBLISHED_SWARM = SwarmOptions(particles=40, iterations=300)
+_PUBLISHED_SWARM = SwarmOptions(particles=40, iterations=300, scout_share=0)
 _SCOUTING_SWARM = SwarmOptions(particles=16, iterations=25)
 _SCOUTING_STRIDE = 3
 _GAUSS_NEWTON_STEPS = 8

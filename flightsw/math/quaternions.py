@@ -116,6 +116,18 @@ def rotation_vector(q: Quat) -> Vec3:
 
 
 @formula
+def axes_of(q_ab: Quat) -> Mat3:
+    """Those of frame b, as rows, in frame a. For several vectors, quicker than `rotate_back`."""
+    w, x, y, z = q_ab
+    a, b, c = 2.0 * vector_part(q_ab)
+    return Mat3(
+        Vec3(1.0 - b * y - c * z, a * y + c * w, a * z - b * w),
+        Vec3(a * y - c * w, 1.0 - a * x - c * z, b * z + a * w),
+        Vec3(a * z + b * w, b * z - a * w, 1.0 - a * x - b * y),
+    )
+
+
+@formula
 def from_axes(axes: Mat3) -> Quat:
     """q_ab from the three axes of frame b, as rows, written in frame a (Shepperd 1978)."""
     x, y, z = axes

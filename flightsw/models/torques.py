@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from flightsw.math.kernel import formula
-from flightsw.math.quaternions import Quat, rotate_back
+from flightsw.math.quaternions import Quat, axes_of
 from flightsw.math.vectors import ZERO, Vec3, cross, dot, mat3, norm, vec3
 from flightsw.models.constants import EARTH_RATE_RAD_S, MU_M3_S2
 from flightsw.models.craft import Craft
@@ -36,16 +36,15 @@ class Loads(NamedTuple):
 @formula
 def loads_on(craft: Craft, situation: Situation, q_ib: Quat) -> Loads:
     position, velocity, ambient = situation
-    airspeed_b = rotate_back(q_ib, airspeed_i_m_s(craft, position, velocity))
+    to_body, charged = axes_of(q_ib), craft.charge_c > 0.0
+    airspeed_b = to_body @ airspeed_i_m_s(craft, position, velocity)
     pressed = craft.solar_pressure and is_sunlit(position, ambient.sun_i_au)
     return Loads(
-        rotate_back(q_ib, ambient.field_i_t),
-        rotate_back(q_ib, electric_field_i_v_m(position, velocity, ambient.field_i_t))
-        if craft.charge_c > 0.0
-        else ZERO,
-        gravity_gradient_torque(craft, rotate_back(q_ib, position)),
+        to_body @ ambient.field_i_t,
+        to_body @ electric_field_i_v_m(position, velocity, ambient.field_i_t) if charged else ZERO,
+        gravity_gradient_torque(craft, to_body @ position),
         aerodynamic_force(craft, airspeed_b, craft.density_factor * ambient.density_kg_m3),
-        solar_force(craft, rotate_back(q_ib, ambient.sun_i_au)) if pressed else ZERO,
+        solar_force(craft, to_body @ ambient.sun_i_au) if pressed else ZERO,
     )
 
 

@@ -67,6 +67,9 @@ class SwarmOptions:
     stop_at_walls: bool = True
     """Whether a particle that is put back on a wall also loses its step across it."""
     stop: Callable[[Swarm], bool] | None = None
+    scout_share: float = 0.1
+    """Of the particles. These try the best point with one coordinate drawn anew, which frees a
+    swarm from many local minima. There are none with a stop rule, which waits for agreement."""
 
 
 def minimize(
@@ -139,6 +142,12 @@ def _move(swarm: Swarm, options: SwarmOptions, iteration: int, random: np.random
     swarm.positions = unbounded.clip(swarm.lower, swarm.upper)
     if options.stop_at_walls:
         swarm.steps[swarm.positions != unbounded] = 0.0
+    if not options.stop and (scouts := int(options.scout_share * len(swarm.positions))):
+        axes = random.integers(len(width), size=scouts)
+        swarm.positions[:scouts] = swarm.best
+        swarm.positions[np.arange(scouts), axes] = swarm.lower[axes] + width[axes] * random.random(
+            scouts
+        )
 
 
 def _leaders(swarm: Swarm, options: SwarmOptions, iteration: int) -> Array:

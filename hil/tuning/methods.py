@@ -30,7 +30,7 @@ def _swarm(score: Cost, size: int, budget: int, random: np.random.Generator) -> 
     """With the schedule of Dyabdenko, Maksimenko and Pavlov."""
     particles = _population(budget)
     first, last = Weights(0.9, 1.49445, 0.49445), Weights(0.4, 0.49445, 1.49445)
-    options = SwarmOptions(particles, -(-budget // particles), first, last)
+    options = SwarmOptions(particles, -(-budget // particles), first, last, scout_share=0)
     minimize(score, np.zeros(size), np.ones(size), options, random)
 
 

@@ -1,6 +1,7 @@
 """Changing any key changes the run, or a warning says that it has no effect there."""
 
 import functools
+import re
 
 import numpy as np
 import pytest
@@ -62,7 +63,10 @@ estimation.dipole_sigma_a_m2_per_root_kg=0.1 estimation.center_of_mass_sigma=0.1
 guidance.objective=l1 guidance.duration_s=50 guidance.slew_method=quintic-6 guidance.path=quintic
 guidance.torque_shape=linear guidance.path_size=5 guidance.limit_margin=0.1
 guidance.max_rate_deg_s=1 guidance.boresight=[1,0,0] guidance.min_elevation_deg=5
-case=1 control.matrix_gain=true
+case=1 control.matrix_gain=true control.matrix_stiffness=20 tuning.reading=N
+control.lorentz_gain_m2_v=9 control.lorentz_rate_gain_m2_s_v=900 control.magnetic_gain_a_m2_t=1e6
+control.magnetic_rate_gain_a_m2_s_t=1e9 control.compensate=false
+electrodynamic.charge_c=0.001 electrodynamic.max_offset_m=0.1
 link.hold_s=1 link.duplicate_fraction=0.1 link.reorder_fraction=0.1 link.delay_s=1 link.baud=9600
 link.timeout_s=9 link.drop_fraction=0.1 link.corrupt_fraction=0.1
 """.split()  # noqa: SIM905
@@ -98,6 +102,8 @@ TESTED_ELSEWHERE = (
         "guidance.targets",
         "guidance.keep_out.",
         "link.outages.",
+        "plugins.",
+        "tuning.bounds",
     ),
     *("orbit.file", "orbit.satellite", "orbit.position_m", "orbit.velocity_m_s"),
 )
@@ -137,6 +143,15 @@ def test_each_key_acts_or_is_warned_of(base):
         if same != warned and scenario.file != old.file:
             silent.append((change, "same" if same else "warned, yet acts"))
     assert silent == []
+
+
+@pytest.mark.parametrize(
+    "change", [c for c in CHANGES if re.search("lorentz|magnetic_|compens|electrod", c)]
+)
+def test_each_key_of_the_charge_acts(change):
+    before, after = (flown(shipped("electrodynamic", *SHORT, *more)) for more in ((), (change,)))
+    assert after.summary["warnings"] == []
+    assert not np.array_equal(before.data.rate, after.data.rate)
 
 
 def test_each_key_of_a_sensor_acts():

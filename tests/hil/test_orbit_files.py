@@ -1,4 +1,3 @@
-import math
 from datetime import UTC, datetime
 
 import erfa
@@ -6,30 +5,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from sgp4.api import WGS72, Satrec
-from sgp4.exporter import export_tle
+from sgp4.api import Satrec
 
 from hil.errors import InputError
-from hil.scenario.orbits import Orbit, start_of
 from hil.scenario.tle import tle_sets
-
-
-def made_up_tle(number=7654, inclination_deg=97.4, node_deg=8.5, drag=3.1e-4, revolutions=15.2):
-    model = Satrec()
-    angles = np.radians([101.2, inclination_deg, 259.0])
-    motion, node = revolutions * math.tau / 1440, math.radians(node_deg)
-    model.sgp4init(WGS72, "i", number, 27430.25, drag, 0, 0, 0.0012, *angles, motion, node)
-    model.classification, model.intldesg, model.elnum, model.revnum = "U", "24001AB", 999, 432
-    return export_tle(model)
-
+from tests.orbit_files import made_up_tle, start
 
 ONE, TWO = made_up_tle()
 OTHER = "\n".join(made_up_tle(number=8000, inclination_deg=51.6))
-
-
-def start(tmp_path, content, epoch=None, **keys):
-    (tmp_path / "sat.tle").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return start_of(Orbit(file="sat.tle", **keys), epoch, tmp_path)
 
 
 def test_the_start_is_sgp4_turned_from_teme_to_gcrs(tmp_path):

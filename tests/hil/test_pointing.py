@@ -53,6 +53,7 @@ def test_the_figures_are_those_of_the_true_state():
     frame = np.stack([axis / np.linalg.norm(axis, axis=1)[:, None] for axis in axes], axis=2)
     errors = Rotation.from_matrix(frame).inv() * run.data.attitude
     angle, axis = np.degrees(errors.magnitude()), np.abs(errors.as_euler("YZX", degrees=True))
+    del run.summary["pointing"]["transient_cost"]  # held against the paper's example
     assert run.summary["pointing"] == pytest.approx(
         {
             "max_deg": angle.max(),

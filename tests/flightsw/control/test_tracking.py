@@ -8,13 +8,13 @@ from flightsw.control.lyapunov import Law, lyapunov_torque
 from flightsw.math.vectors import ZERO
 from flightsw.models.inverse_dynamics import Tracking
 from flightsw.planning import goal_reference, make_plan
+from hil.first_plan import first_request
 from tests.support import (
     EMPTY_SPACE,
     INERTIA,
     PYRAMID,
     WHEELS,
     custom,
-    first_request,
     flown,
     quaternions,
     rotation,

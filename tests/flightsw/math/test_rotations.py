@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 from hypothesis import assume, given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 from flightsw.math import quaternions as qt
 from flightsw.math.angles import angles_of, motion_of
-from flightsw.math.vectors import ZERO, cross, determinant, mat3, solve, transpose
+from flightsw.math.vectors import ZERO, arctangent, cross, determinant, mat3, solve, transpose
 from tests.support import quaternions, rotation, vectors
 
 
@@ -60,3 +61,8 @@ def test_rate_and_acceleration_are_the_derivatives_of_the_attitude(angles, rates
     assert_allclose(
         now.acceleration_rad_s2, (after.rate_rad_s - before.rate_rad_s) / 2e-5, atol=1e-8
     )
+
+
+@given(st.floats(-1, 1), st.floats(-3, 30))
+def test_the_quick_arctangent_is_the_librarys(y, x):
+    assert arctangent(y, x) == pytest.approx(np.arctan2(y, x), rel=1e-15, abs=1e-300)

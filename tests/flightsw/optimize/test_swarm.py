@@ -15,8 +15,9 @@ SCHEDULED = {
     "final_weights": Weights(0.4, 0.49445, 1.49445),
 }
 VARIANTS = {
-    "magnetic": SwarmOptions(),
-    "slew": SwarmOptions(100, 200, **CONSTANT),
+    "default": SwarmOptions(),
+    "magnetic": SwarmOptions(scout_share=0),
+    "slew": SwarmOptions(100, 200, **CONSTANT, scout_share=0),
     "ring": SwarmOptions(30, 500, ring_radius=3, **SCHEDULED),
     "widening ring": SwarmOptions(30, 300, ring_radius=1, widen_every=20, **SCHEDULED),
 }
@@ -39,7 +40,17 @@ def test_every_variant_finds_the_deepest_of_many_basins(options):
     assert np.median([search(rastrigin, 2, options, seed).cost for seed in range(9)]) < 1e-6
 
 
-@given(st.integers(0, 2**32), st.integers(1, 6), st.integers(1, 9), st.sampled_from([None, 1, 50]))
+def test_scouts_free_the_swarm_from_local_minima():
+    without, with_scouts = (
+        np.median(
+            [search(rastrigin, 10, SwarmOptions(scout_share=share), s).cost for s in range(9)]
+        )
+        for share in (0, 0.1)
+    )
+    assert with_scouts < without / 2
+
+
+@given(st.integers(0, 2**32), st.integers(1, 6), st.integers(1, 25), st.sampled_from([None, 1, 50]))
 def test_points_stay_in_the_box_and_the_best_is_the_best_seen(seed, size, particles, ring):
     seen = []
 

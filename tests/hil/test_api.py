@@ -1,0 +1,65 @@
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import pytest
+from ccsds_ndm.ndm_io import NdmIo
+
+import hil as api
+from tests.support import hil, read_csv, rotation
+
+SHORT = {"duration_s": 20, "settle_s": 0, "requirements": {}}
+
+
+def test_arrays_and_table_are_the_exported_columns(tmp_path):
+    overrides = SHORT | {"initial.rate_deg_s": np.array([1.0, 0, 0]), "seed": np.int64(4)}
+    run = api.run(api.load_scenario("wheels-nadir", overrides), out=tmp_path / "run")
+    hil("export", tmp_path / "run", "--csv", tmp_path / "run.csv")
+    exported = {name: list(values) for name, values in read_csv(tmp_path / "run.csv").items()}
+    assert {name: list(values) for name, values in run.arrays().items()} == exported
+    assert run.table().to_pydict() == exported
+    assert (run.passed, run.scenario.to_dict()["seed"]) == (True, 4)
+    assert api.open_run(tmp_path / "run").summary == run.summary
+
+
+def test_without_out_nothing_is_left_behind(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert len(api.run(api.load_scenario("wheels-nadir", SHORT)).table()) == 21
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_bad_input_and_a_run_that_breaks_off_raise():
+    with pytest.raises(api.InputError, match="altitude_km"):
+        api.load_scenario("wheels-nadir", {"orbit.altitude": 500})
+    with pytest.raises(api.RunError, match="diverged") as failure:
+        api.run(
+            api.load_scenario(
+                "wheels-nadir",
+                {
+                    "initial.rate_deg_s": (900, 900, 0),
+                    "control.actuator": "none",
+                    "spacecraft.inertia_kg_m2": [1, 1, 1],
+                    "environment.random_torque_nm": 1e3,
+                },
+            )
+        )
+    assert len(failure.value.run.table()) == failure.value.run.summary["steps"] + 1
+
+
+def test_an_independent_reader_gets_the_attitudes_back_from_an_aem(tmp_path):
+    start = datetime(2024, 12, 31, 23, 59, 50, 250000, tzinfo=UTC)
+    initial = {"frame": "inertial", "quaternion": [1, 0, 0, 1], "rate_deg_s": [3, -2, 1]}
+    overrides = {"name": "é = [x]\nMETA_STOP", "epoch": start, "step_s": 0.004, "initial": initial}
+    run = api.run(api.load_scenario("wheels-nadir", SHORT | overrides), out=tmp_path / "run")
+    assert hil("export", tmp_path / "run", "--aem", tmp_path / "run.aem").status == 0
+
+    (segment,) = NdmIo().from_path(tmp_path / "run.aem").body.segment
+    meta, data = segment.metadata, run.arrays()
+    states = [each.quaternion_state for each in segment.data.attitude_state]
+    read = [[getattr(s.quaternion, part) for part in ("qc", "q1", "q2", "q3")] for s in states]
+    assert (meta.ref_frame_a, meta.attitude_dir.value) == ("EME2000", "A2B")
+    assert (meta.start_time, meta.stop_time) == (states[0].epoch, states[-1].epoch)
+    assert [datetime.fromisoformat(f"{s.epoch}Z") for s in states] == [
+        start + timedelta(seconds=time_s) for time_s in data["t_s"]
+    ]
+    assert np.abs(read - np.column_stack([data[f"q_{part}"] for part in "wxyz"])).max() < 1e-14
+    assert rotation(read[0]).apply([1, 0, 0]) == pytest.approx([0, 1, 0])
