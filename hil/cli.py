@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import json
 import signal
 import sys
@@ -40,6 +41,8 @@ def groundsim_main() -> NoReturn:
 
 def execute(arguments: argparse.Namespace) -> int:
     use_one_blas_thread()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name need not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     for number in (signal.SIGINT, signal.SIGTERM):  # a shell's background job ignores the first
         signal.signal(number, signal.default_int_handler)
     module, function = arguments.handler.split(":")

@@ -16,6 +16,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_CODE_FENCE = re.compile(r"^```\w* *$", re.M)
+"""Comes along when a file is pasted from a page."""
 _NO_BREAK_SPACES = str.maketrans(dict.fromkeys("\u00a0\u2007\u202f", " "))
 
 
@@ -37,13 +39,17 @@ def read_text(path: Path, warn: Callable[[str], None] = lambda text: None) -> st
     if not encoding.startswith("utf") and re.search(r"[^\W\x00-\x7f]", text):
         warn(f"{path}: was read as {encoding}; if names look wrong, save it as UTF-8")
     text = text.replace("\r\n", "\n").replace("\r", "\n").translate(_NO_BREAK_SPACES)
-    return text.lstrip("\ufeff").rstrip("\x1a")
+    return _CODE_FENCE.sub("", text.lstrip("\ufeff").rstrip("\x1a"))
 
 
 def _decode(data: bytes) -> tuple[str, str]:
     marked = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
     if not marked and b"\0" in data[:2]:  # UTF-16 with no mark; our files begin in ASCII
         marked = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
+    mended = data.decode("utf-8", "replace")
+    broken = mended.count("\ufffd")
+    if not marked and 0 < 3 * broken < len(re.findall(r"[^\x00-\x7f]", mended)):
+        return mended, "UTF-8 with stray bytes"
     # A code page can only be guessed, but here it touches names and comments, never a number.
     # No Western language has a run of four accented letters.
     code_page = "windows-1251" if re.search(rb"[\xc0-\xff]{4}", data) else "windows-1252"

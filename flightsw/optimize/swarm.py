@@ -35,7 +35,7 @@ class Swarm:
 
     @property
     def best(self) -> Array:
-        return np.array(self.own_best[np.argmin(self.own_best_cost)])
+        return np.array(self.own_best[self.own_best_cost.argmin()])
 
     @property
     def cost(self) -> float:
@@ -67,9 +67,8 @@ class SwarmOptions:
     stop_at_walls: bool = True
     """Whether a particle that is put back on a wall also loses its step across it."""
     stop: Callable[[Swarm], bool] | None = None
-    scout_share: float = 0.1
-    """Of the particles. These try the best point with one coordinate drawn anew, which frees a
-    swarm from many local minima. There are none with a stop rule, which waits for agreement."""
+    scout_share: float = 0.2
+    """Of the particles: these try points near the best. None do under a stop rule."""
 
 
 def minimize(
@@ -118,8 +117,8 @@ def _remember(swarm: Swarm, costs: Array) -> None:
     # With <=, a particle's own best follows it until it is first feasible, so that it is not
     # pulled back to a point of no worth.
     improved = costs <= swarm.own_best_cost
-    swarm.own_best[improved] = swarm.positions[improved]
-    swarm.own_best_cost[improved] = costs[improved]
+    np.copyto(swarm.own_best, swarm.positions, where=improved[:, None])
+    np.copyto(swarm.own_best_cost, costs, where=improved)
     swarm.history.append(swarm.cost)
 
 
@@ -133,21 +132,34 @@ def _move(swarm: Swarm, options: SwarmOptions, iteration: int, random: np.random
     )
     own_pull, social_pull = random.random((2, *swarm.positions.shape))
     width = swarm.upper - swarm.lower
-    swarm.steps = (
+    steps = (
         inertia * swarm.steps
         + own * own_pull * (swarm.own_best - swarm.positions)
         + social * social_pull * (_leaders(swarm, options, iteration) - swarm.positions)
-    ).clip(-width, width)
+    )
+    swarm.steps = np.minimum(np.maximum(steps, -width), width)  # np.clip takes thrice as long
     unbounded = swarm.positions + swarm.steps
-    swarm.positions = unbounded.clip(swarm.lower, swarm.upper)
+    swarm.positions = np.minimum(np.maximum(unbounded, swarm.lower), swarm.upper)
     if options.stop_at_walls:
         swarm.steps[swarm.positions != unbounded] = 0.0
-    if not options.stop and (scouts := int(options.scout_share * len(swarm.positions))):
-        axes = random.integers(len(width), size=scouts)
-        swarm.positions[:scouts] = swarm.best
-        swarm.positions[np.arange(scouts), axes] = swarm.lower[axes] + width[axes] * random.random(
-            scouts
-        )
+    if not options.stop and (scouts := int(options.scout_share * len(swarm.positions) / 2)):
+        swarm.positions[: 2 * scouts] = _scouted(swarm, scouts, random)
+
+
+def _scouted(swarm: Swarm, count: int, random: np.random.Generator) -> Array:
+    """Twice `count` points near the best.
+
+    Some have one coordinate drawn anew, to leave a local minimum. The others are moved by the
+    difference of two particles' bests, which tends to lie along a valley.
+    """
+    draws, points = random.random((4, count)), np.tile(swarm.best, (2 * count, 1))
+    axes = (len(swarm.lower) * draws[0]).astype(int)
+    points[np.arange(count), axes] = (
+        swarm.lower[axes] + draws[1] * (swarm.upper - swarm.lower)[axes]
+    )
+    one, other = swarm.own_best[(len(swarm.own_best) * draws[2:]).astype(int)]
+    points[count:] += one - other
+    return np.asarray(np.minimum(np.maximum(points, swarm.lower), swarm.upper))
 
 
 def _leaders(swarm: Swarm, options: SwarmOptions, iteration: int) -> Array:

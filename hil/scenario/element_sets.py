@@ -28,7 +28,7 @@ class ElementSet(NamedTuple):
 
 def catalogue_number(text: str) -> str:
     """In plain digits, also if it is given in the Alpha-5 form."""
-    text = text.strip().upper()
+    text = text.strip().upper().removesuffix(".0")
     if len(text) == 5 and text[0] in _ALPHA_5 and text[1:].isdigit():
         return f"{10 + _ALPHA_5.index(text[0])}{text[1:]}"
     return text.lstrip("0") or text

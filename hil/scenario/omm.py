@@ -111,7 +111,7 @@ def _from_json(path: Path, text: str) -> Iterator[_Message]:
 def _elements(where: str, values: dict[str, str]) -> Elements:
     try:
         for keyword, allowed in _FOR_SGP4.items():
-            if (values.get(keyword) or allowed[0]).upper() not in allowed:
+            if (values.get(keyword) or allowed[0]).upper().removesuffix(".0") not in allowed:
                 raise ValueError(
                     f"{keyword} is {values[keyword][:40]!r}, and SGP4 needs {allowed[0]}"
                 )
@@ -142,7 +142,7 @@ def _number(keyword: str, given: str) -> float:
 
 def _epoch(given: str) -> datetime:
     """By month and day, or by day of the year."""
-    text = given.upper()
+    text = given.upper().replace("/", "-")
     try:
         if by_day := re.fullmatch(r"(\d{4})-(\d{3})(\D.*)", text):
             day = date(int(by_day[1]), 1, 1) + timedelta(int(by_day[2]) - 1)

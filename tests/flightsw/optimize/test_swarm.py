@@ -45,7 +45,7 @@ def test_scouts_free_the_swarm_from_local_minima():
         np.median(
             [search(rastrigin, 10, SwarmOptions(scout_share=share), s).cost for s in range(9)]
         )
-        for share in (0, 0.1)
+        for share in (0, 0.2)
     )
     assert with_scouts < without / 2
 
