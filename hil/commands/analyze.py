@@ -104,6 +104,7 @@ def _lines(summary: Summary) -> list[str]:
     readings = ", ".join(
         f"{name} {figure(ecss[f'{name}_deg'])}" for name in ("ensemble", "temporal", "mixed")
     )
+    weighty = [each["name"] for each in summary["influence"][:3] if each["share"]]
     return [
         f"{summary['name']}, {summary['kind']}: {verdict_of(summary)}",
         f"  flown       {summary['runs']} runs in {summary['wall_s']:.1f} s, "
@@ -111,7 +112,7 @@ def _lines(summary: Summary) -> list[str]:
         f"  axis error  {figure(worst['max_axis_deg'])} deg at worst; "
         f"once settled, {figure(worst['settled_max_axis_deg'])}",
         f"  ECSS        {readings} deg, at {100 * ecss['probability']:g} %",
-        f"  most from   {', '.join(each['name'] for each in summary['influence'][:3])}",
+        f"  most from   {', '.join(weighty) or 'no one value'}",
         *requirement_lines(summary),
         f"  worst case  {worst.get('scenario')}",
         f"  report      {summary['report']}",

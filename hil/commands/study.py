@@ -37,7 +37,9 @@ def _reproduce(arguments: Namespace) -> int:
     reproduce = import_module(f"hil.studies.{name.replace('-', '_')}").reproduce
     with Display(name) as display, local_workers(worker_count(None)) as workers:
         bench = Bench(
-            workers, arguments.full, lambda share: display.progress(int(1e3 * share), 1000)
+            workers,
+            "full" if arguments.full else "usual",
+            lambda share: display.progress(int(1e3 * share), 1000),
         )
         try:
             rows, charts = wait_for(in_background(reproduce, bench), "", display.waiting)

@@ -19,8 +19,10 @@ def convergence_chart(title: str, results: list[dict[str, Any]]) -> Chart:
     series = []
     for result in results:
         costs = result["best_so_far"]
-        last = len(costs) - 1
-        steps = [k for k, cost in enumerate(costs) if k in (0, last) or cost != costs[k - 1]]
+        first, last = len(costs) // 40, len(costs) - 1  # the first tries would flatten the rest
+        steps = [
+            k for k in range(first, last + 1) if k in (first, last) or costs[k] != costs[k - 1]
+        ]
         series.append(
             {"name": result["method"], "x": [k + 1 for k in steps], "y": [costs[k] for k in steps]}
         )

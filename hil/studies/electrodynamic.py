@@ -32,7 +32,7 @@ def reproduce(bench: Bench) -> Findings:
         )
         for name, (gains, published) in PUBLISHED.items()
     ]
-    budget, pool = 1000 if bench.full else 400, bench.workers.executor
+    budget, pool = bench.count(400, 1000), bench.workers.executor
     searches = {
         reading: [
             Search(method, problem, budget, problem.cost(problem.own_gains), pool)

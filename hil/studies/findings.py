@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,9 +22,12 @@ T = TypeVar("T")
 
 class Bench(NamedTuple):
     workers: Workers
-    full: bool
-    """At the paper's size, however long that takes."""
+    size: Literal["trial", "usual", "full"]
+    """The last is the paper's, however long that takes. The first only shows that it all runs."""
     on_progress: Callable[[float], None]
+
+    def count(self, usual: int, full: int | None = None) -> int:
+        return {"trial": max(2, usual // 10), "usual": usual, "full": full or usual}[self.size]
 
     def stage(self, start: float, end: float) -> Callable[[int, int], None]:
         """Progress that fills this part of the whole."""

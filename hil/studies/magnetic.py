@@ -18,8 +18,8 @@ _PUBLISHED, _STEP = "magnetic-6u-published", "step_s=5"
 
 def reproduce(bench: Bench) -> Findings:
     nominal = {"published": flown(_PUBLISHED, _STEP), "default": flown("magnetic-6u", _STEP)}
-    runs = dkw_runs(0.01, 0.99) if bench.full else 2000
-    searched = _errors_deg(bench, "worst", 35 * 150 if bench.full else 480, bench.stage(0.05, 0.3))
+    runs = bench.count(2000, dkw_runs(0.01, 0.99))
+    searched = _errors_deg(bench, "worst", bench.count(480, 35 * 150), bench.stage(0.05, 0.3))
     drawn = _errors_deg(bench, "montecarlo", runs, bench.stage(0.3, 1.0))
     corners = searched[:128]
     rows = [

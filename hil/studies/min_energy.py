@@ -22,7 +22,7 @@ _TOO_LOW = "Not reproduced: within its end tolerances, nothing costs less than 8
 
 
 def reproduce(bench: Bench) -> Findings:
-    seeds, rows, rates, searches = range(20 if bench.full else 5), [], {}, {}
+    seeds, rows, rates, searches = range(bench.count(5, 20)), [], {}, {}
     for name in bench.each(list(ENERGY_EXAMPLES), 0.0, 0.7):
         example = ENERGY_EXAMPLES[name]
         found = [

@@ -24,9 +24,9 @@ def reproduce(bench: Bench) -> Findings:
         )
         for variables, plan in MAKAROV_PLANS.items()
     ]
-    rates, seeds = {}, range(1, 51 if bench.full else 11)
+    rates, seeds = {}, range(1, 1 + bench.count(10, 50))
     for index, (method, published) in enumerate(_METHODS.items()):
-        part = bench.each(seeds, 0.3 * index, 0.3 * (index + 1))
+        part = bench.each(seeds, index / 3, (index + 1) / 3)
         plans = [fastest(makarov(seed), method) for seed in part]
         median_s = float(np.median([plan.duration_s for plan in plans]))
         what = f"{method}: duration, median of {len(seeds)} seeds, s"

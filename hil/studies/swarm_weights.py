@@ -35,7 +35,10 @@ def reproduce(bench: Bench) -> Findings:
         return np.array([each.result() for each in bench.each(pending, start, end)])
 
     _slews(_Trial(quintic.WEIGHTS, 6, 2, 1))  # fills the cache once, instead of in every worker
-    rows, trials = [], [_Trial(weights, variables) for weights, variables, _ in _PUBLISHED]
+    rows, trials = (
+        [],
+        [_Trial(weights, variables, runs=bench.count(10)) for weights, variables, _ in _PUBLISHED],
+    )
     cheap, real = outcomes(trials, 0.0, 0.05), outcomes(trials, 0.05, 0.4, slews=True)
     for (weights, variables, published_s), (iterations, cost), slew in zip(
         _PUBLISHED, cheap, real, strict=True
@@ -44,7 +47,7 @@ def reproduce(bench: Bench) -> Findings:
         note = f"The stand-in takes {iterations:.0f} iterations, and ends at {cost:.2g}."
         rows.append(Row(f"{name}: slew, s", published_s, slew[1], note))
 
-    drawn = _drawn_weights(1000 if bench.full else 200)
+    drawn = _drawn_weights(bench.count(200, 1000))
     iterations, costs = outcomes([_Trial(weights, 6) for weights in drawn], 0.4, 0.7).T
     sooner = (iterations < cheap[0, 0]) & (costs < _REACHED)
     note = "Tuning the weights buys speed more than a shorter slew."
@@ -57,7 +60,7 @@ def reproduce(bench: Bench) -> Findings:
         )
     )
 
-    trials = [_Trial(quintic.WEIGHTS, 6, particles, 20) for particles in _SIZES]
+    trials = [_Trial(quintic.WEIGHTS, 6, particles, bench.count(20)) for particles in _SIZES]
     cheap, real = outcomes(trials, 0.7, 0.75), outcomes(trials, 0.75, 1.0, slews=True)
     for particles, (steps, cost), (_, duration_s) in zip(_SIZES, cheap, real, strict=True):
         note = f"The stand-in takes {steps * particles:.0f} evaluations, and ends at {cost:.2g}."

@@ -36,7 +36,15 @@ def rendered(page, profile):
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync "
     flags += "--disable-background-networking --disable-component-update --enable-logging=stderr"
     flags += " --no-sandbox" if os.geteuid() == 0 else ""
-    command = [CHROMIUM, *flags.split(), f"--user-data-dir={profile}", "--dump-dom", page.as_uri()]
+    offline = "--host-resolver-rules=MAP * ~NOTFOUND"
+    command = [
+        CHROMIUM,
+        *flags.split(),
+        offline,
+        f"--user-data-dir={profile}",
+        "--dump-dom",
+        page.as_uri(),
+    ]
     result = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True)
     elements = re.sub(r"<script>.*?</script>", "", result.stdout, flags=re.S)
     return elements, [line for line in result.stderr.splitlines() if ":CONSOLE" in line]
@@ -68,3 +76,20 @@ def test_in_a_browser_every_chart_is_drawn_and_names_stay_text(tmp_path, name, o
     assert len(drawn) == elements.count('class="chart')
     assert 'id="injected"' not in elements
     assert "&lt;b id=injected&gt;" in elements
+
+
+@needs_chromium
+@pytest.mark.parametrize(
+    "command",
+    [
+        "tune electrodynamic --method all --evaluations 12",
+        "study inverse-dynamics",
+        "run electrodynamic --link fused",
+    ],
+)
+def test_the_other_reports_draw_too(tmp_path, command):
+    hil(*command.split(), "--out", tmp_path / "out")
+    elements, console = rendered(tmp_path / "out/report.html", tmp_path / "profile")
+    charts = [section for section in elements.split("<section>") if 'class="chart' in section]
+    assert (console, bool(charts)) == ([], True)
+    assert all(re.search(r'class="js-line" d="M[^"]{8}', chart) for chart in charts)

@@ -1,4 +1,5 @@
 import contextlib
+import os
 
 import pytest
 
@@ -8,7 +9,7 @@ from hil.scenario.complaints import dotted_keys
 from hil.scenario.loading import load_scenario
 from hil.scenario.schema import ScenarioFile
 from hil.text_files import MAX_FILE_BYTES
-from tests.support import shipped
+from tests.support import hil, shipped
 
 SMALLEST = """name = "Zürich"
 [orbit]
@@ -140,3 +141,16 @@ def test_past_the_field_model_there_is_one_warning():
     assert warnings_for(shipped("magnetic-6u")) == []
     (warning,) = warnings_for(shipped("magnetic-6u", "epoch=2033-01-01"))
     assert "1900 to 2030" in warning
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("Zürich 5°", "windows-1252"), ("Москва", "windows-1251")]
+)
+def test_a_code_page_is_guessed_and_the_guess_is_told(tmp_path, name, encoding):
+    text = f'```toml\nname = "{name}"\norbit = {{altitude_km = 500, inclination_deg = 50}}\n'
+    text += "spacecraft.inertia_kg_m2 = [1, 1, 1]\n```\n"
+    (tmp_path / "s.toml").write_bytes(text.encode(encoding))
+    ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
+    result = hil("run", "s.toml", "--link", "fused", "--out", "r", cwd=tmp_path, env=ascii_only)
+    assert (result.status, f"was read as {encoding}" in result.err) == (0, True)
+    assert shipped(str(tmp_path / "r/scenario.toml")).file.name == name

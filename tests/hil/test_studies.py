@@ -1,8 +1,13 @@
 """Each study's methods are tested at full strictness beside their own code."""
 
+import re
+from importlib import import_module
+
 import pytest
 
+from hil.analysis.workers import local_workers
 from hil.studies import STUDIES
+from hil.studies.findings import Bench
 from tests.support import hil
 
 EXPECTED = {
@@ -21,11 +26,19 @@ def test_with_no_name_they_are_listed_and_a_slip_is_corrected():
 
 
 @pytest.mark.parametrize("name", STUDIES)
-def test_a_study_reproduces_its_figures(tmp_path, name):
-    result = hil("study", name, "--json", "--out", tmp_path)
+def test_a_study_reproduces_its_figures(name):
+    reproduce, shares = import_module(f"hil.studies.{name.replace('-', '_')}").reproduce, []
+    with local_workers(2) as workers:
+        rows, charts = reproduce(Bench(workers, "trial", shares.append))
     for opening, (value, share) in EXPECTED[name].items():
-        (row,) = (row for row in result.json["rows"] if row["figure"].startswith(opening))
-        assert row["reproduced"] == pytest.approx(value, rel=share)
+        (row,) = (row for row in rows if row.figure.startswith(opening))
+        assert row.reproduced == pytest.approx(value, rel=share)
+    assert charts
+    assert shares[-1] == pytest.approx(1)
+
+
+def test_the_command_prints_both_figures_and_its_report_can_be_made_again(tmp_path):
+    assert re.search(r"8\.7864e-06 +8\.7846e-06", hil("study", "min-energy", "--out", tmp_path).out)
     page = (tmp_path / "report.html").read_text("utf-8")
     (tmp_path / "report.html").unlink()
     assert hil("report", tmp_path).status == 0

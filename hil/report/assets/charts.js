@@ -78,7 +78,7 @@ function draw(element, chart) {
     showlegend: Boolean(chart.tall) || !(chart.steps || chart.traces),
     barmode: "overlay",
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
-    xaxis: axis(chart.x),
+    xaxis: { ...axis(chart.x), minexponent: 6 },
     yaxis: { ...axis(chart.y), ...scale(chart) },
     shapes: chart.marks ? shapes(chart.marks, end) : [],
   };
