@@ -21,7 +21,7 @@ def measure() -> Iterator[Result]:
         whole = hil("run", "magnetic-6u", SWARMPOINT_CACHE=cache)
     yield "hil --help", f"{statistics.median(_help_s() for _ in range(9)):.2f} s", "0.3 s"
     yield "first start: a one-step run, with its report", f"{first.wall_s:.1f} s", "60 s"
-    yield "later starts", f"{later_s:.2f} s", "2 s"
+    yield "later starts, to the end of that report", f"{later_s:.2f} s", "2 s"
     yield "memory of the largest process, first start", f"{first.peak_mb:.0f} MB", "400 MB"
     yield "memory of the largest process, six orbits", f"{whole.peak_mb:.0f} MB", "400 MB"
 

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import gc
 import os
 import sys
 import threading
@@ -29,9 +30,11 @@ def add_link_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def use_one_blas_thread() -> None:
-    """Call before numpy loads. Our matrices are small, and idle BLAS threads spin on the cores."""
+def prepare_process() -> None:
+    """For a command, before numpy loads."""
+    # Our matrices are small, and idle BLAS threads spin on the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(100_000)  # the usual collections take a fifth of the start, and free nothing
 
 
 def leave(status: int) -> NoReturn:
@@ -57,7 +60,7 @@ def main() -> NoReturn:
     )
     parser.add_argument("--child", action="store_true", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
-    use_one_blas_thread()
+    prepare_process()
     if arguments.child:
         threading.Thread(target=_leave_with_parent, daemon=True).start()
     try:
@@ -84,8 +87,11 @@ def _serve(arguments: argparse.Namespace) -> None:
         keys=arguments.keys,
     )
     with contextlib.closing(transport):
-        from flightsw.server import Server  # slow to load, so a bad address is reported first
+        # Slow to load, so a bad address is reported first.
+        from flightsw.math.kernel import start_numba
+        from flightsw.server import Server
 
+        start_numba()
         say(f"waiting for a simulator on {arguments.url}")
         ticks = Server(
             transport, arguments.child, arguments.child or arguments.allow_plugins

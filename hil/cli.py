@@ -16,7 +16,7 @@ from flightsw.cli import (
     INTERRUPTED,
     add_link_options,
     leave,
-    use_one_blas_thread,
+    prepare_process,
 )
 from flightsw.link.errors import LinkSetupError
 from hil.console import printable
@@ -40,7 +40,7 @@ def groundsim_main() -> NoReturn:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    use_one_blas_thread()
+    prepare_process()
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name need not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     for number in (signal.SIGINT, signal.SIGTERM):  # a shell's background job ignores the first

@@ -1,6 +1,7 @@
 """Compilation. A `kernel` is an entry point from Python; a `formula` is a part of kernels."""
 
 import functools
+import sys
 import threading
 import warnings
 from collections.abc import Callable
@@ -43,6 +44,19 @@ def kernel(function: F) -> F:
             return cast(F, numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function))
         finally:
             numba.config.CACHE_DIR = original
+
+
+def start_numba() -> None:
+    """What the first kernel would do, less numba's trial of SciPy's BLAS, which no kernel uses.
+
+    That trial takes a quarter of a second. For a command only, before it starts any thread.
+    """
+    hidden = sys.modules.setdefault("scipy.linalg", None) is None  # type: ignore[arg-type]
+    try:
+        numba.core.registry.cpu_target.target_context.refresh()
+    finally:
+        if hidden:
+            del sys.modules["scipy.linalg"]
 
 
 def bind(compiled: Callable[..., Any], *arguments: Any, then: tuple[Any, ...] = ()) -> Any:

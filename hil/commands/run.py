@@ -49,11 +49,13 @@ def _fly_and_report(
     speed = (arguments.speed or 1.0) if arguments.realtime else None
     with flight_side as connection:
         # These load while the flight side's process does.
+        from flightsw.math.kernel import start_numba
         from hil.line_budget import check_fit
         from hil.record.folder import create_run_folder
         from hil.runner import fly
         from hil.scenario.loading import load_scenario
 
+        start_numba()
         scenario = load_scenario(arguments.scenario, arguments.overrides)
         link = connection.kind if connection else "fused"
         if speed and connection:

@@ -120,7 +120,7 @@ def test_the_boresight_is_on_each_target_through_its_dwell():
     rome = run.summary["maneuvers"]["targets"][3]
     ticks = (run.data["t_s"] >= rome["start_s"]) & (run.data["t_s"] <= rome["start_s"] + 20)
     day = erfa.cal2jd(2024, 1, 1)
-    part = day[1] + run.data["t_s"][ticks] / 86400
+    part = day[1] + 0.5 + run.data["t_s"][ticks] / 86400
     place = erfa.gd2gc(1, *np.radians([12.5, 41.9]), 0) @ erfa.c2t06a(
         day[0], part, day[0], part, 0, 0
     )
