@@ -1,4 +1,4 @@
-"""A lockstep run against the same number of bare ZeroMQ round trips."""
+"""A lockstep run against bare ZeroMQ round trips."""
 
 import contextlib
 import statistics
@@ -11,6 +11,7 @@ from collections.abc import Iterator
 import zmq
 
 from benchmarks.common import Result, hil
+from hil.one_core import on_one_core
 
 FRAME_BYTES = 220
 _ECHO = """
@@ -24,18 +25,18 @@ while True:
 
 def measure() -> Iterator[Result]:
     hil("run", "magnetic-6u", "--set", "duration_s=1")
-    pairs = []
-    for _ in range(3):  # in turn, so that both meet the same noise
+    rounds = []
+    for _ in range(3):  # in turn, so that all meet the same noise
         run = hil("run", "magnetic-6u").output
-        pairs.append((run["loop_wall_s"], _bare_round_trips_s(run["steps"])))
-    ours, bare = (1e6 * statistics.median(each) / run["steps"] for each in zip(*pairs, strict=True))
-    ratio = statistics.median(ours_s / bare_s for ours_s, bare_s in pairs)
+        rounds.append((run["loop_wall_s"] / run["steps"], _bare_s(False), _bare_s(True)))
+    ours, bare, pinned = (1e6 * statistics.median(each) for each in zip(*rounds, strict=True))
     yield "a tick over ZeroMQ; a bare round trip", f"{ours:.0f} us; {bare:.0f} us", ""
-    yield "six orbits over ZeroMQ, against bare round trips", f"{ratio:.2f} times", "1.5 times"
+    yield "lockstep against bare round trips", f"{ours / bare:.2f} times", "1.5 times"
+    yield "against bare ones that are kept to one core too", f"{ours / pinned:.2f} times", ""
 
 
 @contextlib.contextmanager
-def bare_echo() -> Iterator["zmq.Socket[bytes]"]:
+def bare_echo(one_core: bool = False) -> Iterator["zmq.Socket[bytes]"]:
     """A socket to a second process that sends back whatever it gets."""
     with tempfile.TemporaryDirectory() as folder, zmq.Context() as context:
         url = f"ipc://{folder}/echo"
@@ -47,15 +48,16 @@ def bare_echo() -> Iterator["zmq.Socket[bytes]"]:
                 socket.connect(url)
                 socket.send(b"ready?")
                 socket.recv()
-                yield socket
+                with on_one_core(echo.pid) if one_core else contextlib.nullcontext():
+                    yield socket
             finally:
                 echo.kill()
 
 
-def _bare_round_trips_s(count: int) -> float:
-    with bare_echo() as socket:
+def _bare_s(one_core: bool, count: int = 20_000) -> float:
+    with bare_echo(one_core) as socket:
         frame, started = bytes(FRAME_BYTES), time.perf_counter()
         for _ in range(count):
             socket.send(frame)
             socket.recv()
-        return time.perf_counter() - started
+        return (time.perf_counter() - started) / count

@@ -21,6 +21,7 @@ from hil.console import Display
 from hil.dashboard import dashboard_lines
 from hil.errors import InputError
 from hil.line_budget import assisted_bytes, check_fit
+from hil.one_core import on_one_core
 from hil.peers import greet, peer_for
 from hil.pointing import Goals, PointingMeter
 from hil.record.columns import names
@@ -159,16 +160,16 @@ class _Run:
         simulator, ticks = driver.simulator, self._scenario.steps + 1
         started_at = record_at = 0.0
         try:
-            sound = driver.advance(
-                min(1, simulator.ticks_ahead())
-            )  # which waits for the first plan
+            # The first tick waits for the first plan.
+            sound = driver.advance(min(1, simulator.ticks_ahead()))
             started_at = time.perf_counter()
-            while sound and simulator.tick < ticks:
-                if simulator.rows_free == 0 or time.perf_counter() > record_at:
-                    self._recorder.drain(simulator, meter)
-                    self._recorder.later(self._show, simulator.tick)
-                    record_at = time.perf_counter() + _RECORD_EVERY_S
-                sound = driver.advance(min(simulator.ticks_ahead(), ticks - simulator.tick))
+            with self._placed():
+                while sound and simulator.tick < ticks:
+                    if simulator.rows_free == 0 or time.perf_counter() > record_at:
+                        self._recorder.drain(simulator, meter)
+                        self._recorder.later(self._show, simulator.tick)
+                        record_at = time.perf_counter() + _RECORD_EVERY_S
+                    sound = driver.advance(min(simulator.ticks_ahead(), ticks - simulator.tick))
         finally:
             self._recorder.drain(simulator, meter)
             self._loop_wall_s = time.perf_counter() - started_at if started_at else None
@@ -176,6 +177,12 @@ class _Run:
         if not sound:
             raise SimulationError(_divergence(self._recorder.last_batch))
         self._display.progress(ticks, ticks)
+
+    def _placed(self) -> contextlib.AbstractContextManager[None]:
+        connection = self._connection
+        if connection and connection.child and connection.kind == "zmq" and not self._speed:
+            return on_one_core(connection.child.pid)
+        return contextlib.nullcontext()
 
     def _close_link(self) -> dict[str, Any]:
         counts: dict[str, Any] = {"frames_lost": 0, "frames_corrupt": 0, "deadline_misses": 0}

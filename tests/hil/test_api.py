@@ -1,3 +1,5 @@
+import os
+import sys
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -63,3 +65,10 @@ def test_an_independent_reader_gets_the_attitudes_back_from_an_aem(tmp_path):
     ]
     assert np.abs(read - np.column_stack([data[f"q_{part}"] for part in "wxyz"])).max() < 1e-14
     assert rotation(read[0]).apply([1, 0, 0]) == pytest.approx([0, 1, 0])
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux keeps a run to one core")
+def test_a_linked_run_gives_the_callers_cores_back():
+    before = os.sched_getaffinity(0)
+    assert api.run(api.load_scenario("wheels-nadir", SHORT), link="zmq").passed
+    assert os.sched_getaffinity(0) == before
