@@ -2,7 +2,18 @@ import argparse
 import os
 import platform
 
-from benchmarks import analysis, boards, flight_step, fused, link, planning, slews, starting, swarm
+from benchmarks import (
+    accuracy,
+    analysis,
+    boards,
+    flight_step,
+    fused,
+    link,
+    planning,
+    slews,
+    starting,
+    swarm,
+)
 
 PARTS = {
     "start": starting.measure,
@@ -17,13 +28,19 @@ PARTS = {
     "step": flight_step.measure,
     "analysis": analysis.measure,
 }
+ON_REQUEST = {"magnetic": accuracy.measure_magnetic, "sensors": accuracy.measure_sensors}
 
 parser = argparse.ArgumentParser(prog="scripts/benchmark")
-parser.add_argument("parts", nargs="*", metavar="PART", help=f"of: {', '.join(PARTS)}; default all")
+parser.add_argument(
+    "parts",
+    nargs="*",
+    metavar="PART",
+    help=f"by default {', '.join(PARTS)}; or {', '.join(ON_REQUEST)}",
+)
 chosen = parser.parse_args().parts or list(PARTS)
-if unknown := set(chosen) - set(PARTS):
+if unknown := set(chosen) - {*PARTS, *ON_REQUEST}:
     parser.error(f"no such part: {', '.join(unknown)}")
 print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
 for part in chosen:
-    for what, measured, target in PARTS[part]():
+    for what, measured, target in (PARTS | ON_REQUEST)[part]():
         print(f"{what:<58}{measured:>22}   {target}", flush=True)
