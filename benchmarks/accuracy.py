@@ -37,8 +37,8 @@ def measure_magnetic() -> Iterator[Result]:
         ("real sensors", "run", _SENSORS, ""),
     ):
         yield what, " ".join(_axis_errors(kind, epoch, *changes) for epoch in _EPOCHS), target
-    for what, changes in _INGREDIENTS.items():
-        yield what, " ".join(_axis_errors(kind, *changes) for kind in ("run", "corners")), ""
+    for what, without in _INGREDIENTS.items():
+        yield what, " ".join(_axis_errors(kind, *without) for kind in ("run", "corners")), ""
 
 
 def _axis_errors(kind: str, *changes: str) -> str:

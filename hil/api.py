@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from hil.connection import start_flight_side
 from hil.console import Display
-from hil.errors import BrokeOffError, InputError
+from hil.errors import InputError
 from hil.record.folder import RunFolder, create_run_folder, open_run_folder
 from hil.record.telemetry import mode_name, whole_table
 from hil.report.page import write_report
@@ -63,7 +63,7 @@ class Run:
         return pa.table(self._columns)
 
 
-class RunError(BrokeOffError):
+class RunError(Exception):
     """A run did not reach its end. `run` holds what it recorded."""
 
     def __init__(self, message: str, run: Run | None = None) -> None:

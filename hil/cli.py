@@ -6,6 +6,7 @@ import io
 import json
 import signal
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import NoReturn
 
@@ -27,6 +28,8 @@ _STATUSES = (
     "3 the run broke off; 130 interrupted."
 )
 _METHODS = ("swarm", "evolution", "annealing", "bayesian", "all")
+_NewCommand = Callable[[str, str, str], argparse.ArgumentParser]
+"""Takes its name, its handler in hil.commands, and its summary."""
 _LINKS = ("zmq", "serial", "fused")
 
 
@@ -79,6 +82,12 @@ def hil_parser() -> argparse.ArgumentParser:
     def command(name: str, handler: str, summary: str) -> argparse.ArgumentParser:
         return _handled_by(commands.add_parser(name, help=summary, description=summary), handler)
 
+    for add in (_flying_commands, _campaign_commands, _record_commands, _set_up_commands):
+        add(command)
+    return parser
+
+
+def _flying_commands(command: _NewCommand) -> None:
     run = command("run", "run:run", "fly a scenario, and write its run folder and report")
     _add_scenario(run)
     _add_out(run)
@@ -109,6 +118,8 @@ def hil_parser() -> argparse.ArgumentParser:
         help="such as 2%% or max_deg=0.1; repeatable; default 1%%",
     )
 
+
+def _campaign_commands(command: _NewCommand) -> None:
     analyze = command("analyze", "analyze:analyze", "fly a scenario many times, under dispersions")
     analyze.add_argument("kind", choices=("corners", "montecarlo", "worst"))
     _add_scenario(analyze)
@@ -150,6 +161,8 @@ def hil_parser() -> argparse.ArgumentParser:
     )
     _add_out(study)
 
+
+def _record_commands(command: _NewCommand) -> None:
     report = command("report", "report:report", "write a report again")
     report.add_argument(
         "run", type=Path, metavar="RUN", help="the folder of a run, analysis, tuning or study"
@@ -163,6 +176,8 @@ def hil_parser() -> argparse.ArgumentParser:
     replay = command("replay", "replay:replay", "feed a run's frames to the flight software again")
     replay.add_argument("run", type=Path, metavar="RUN", help="a run folder")
 
+
+def _set_up_commands(command: _NewCommand) -> None:
     conform = command("conform", "boards:conform", "test whether a flight side speaks the protocol")
     add_link_options(conform)
     _add_wait(conform, 10.0)
@@ -178,7 +193,6 @@ def hil_parser() -> argparse.ArgumentParser:
     init.add_argument(
         "--from", dest="source", default="magnetic-6u", metavar="NAME", help="default: %(default)s"
     )
-    return parser
 
 
 def groundsim_parser() -> argparse.ArgumentParser:

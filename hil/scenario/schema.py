@@ -18,6 +18,7 @@ from hil.scenario.dispersions import Dispersions
 from hil.scenario.orbits import ORBIT_FORMS, Orbit
 
 SCENARIO_FORMAT = 1
+_MOST_COMMANDS_A_STEP = 8
 _TIME_FORMS = ((("duration_orbits",), ("duration_s",)), (("settle_orbits",), ("settle_s",)))
 ALTERNATIVES = {
     (): _TIME_FORMS,
@@ -221,12 +222,7 @@ class ScenarioFile(Table):
                     f"faults[{index}].part: {fault.part[:40]!r} is not fitted; "
                     f"these are: {', '.join(self.fitted_parts) or 'none'}"
                 )
-        if (
-            max(
-                Counter(tick_at(order.at_s, self.step_s) for order in self.commands).values(),
-                default=0,
-            )
-            > 8
-        ):
-            raise ValueError("commands: at most 8 can be sent in one step")
+        per_tick = Counter(tick_at(order.at_s, self.step_s) for order in self.commands)
+        if max(per_tick.values(), default=0) > _MOST_COMMANDS_A_STEP:
+            raise ValueError(f"commands: at most {_MOST_COMMANDS_A_STEP} can be sent in one step")
         return self

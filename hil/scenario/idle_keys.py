@@ -1,0 +1,182 @@
+"""Keys that are set, but do nothing in their scenario."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from flightsw.config import Estimation, ModeSettings
+from flightsw.control.electrodynamic import ChargeGains
+from flightsw.models.sensor_settings import Tachometers
+from groundsim.bad_line import Link
+from hil.scenario.orbits import DEFAULT_EPOCH
+from hil.scenario.resolved import Scenario
+
+
+def without_effect(scenario: Scenario, linked: bool) -> Iterator[str]:
+    for applies, reason, tables in _idle_keys(scenario, linked):
+        for table, keys in tables.items() if applies else ():
+            values: Any = scenario.file
+            for name in filter(None, table.split(".")):
+                values = getattr(values, name, None)
+            for key in values.changed(*keys.split()) if values else ():
+                yield f"{table}.{key}: has no effect {reason}".lstrip(".")
+
+
+def _idle_keys(scenario: Scenario, linked: bool) -> list[tuple[bool, str, dict[str, str]]]:
+    """When a condition holds, why, and which keys of which tables then do nothing."""
+    file, environment, flight = scenario.file, scenario.file.environment, scenario.flight
+    air = environment.atmosphere
+    with_air = f'with environment.atmosphere = "{air}"'
+    with_actuator = f'with control.actuator = "{flight.actuator}"'
+    wheels_driven = flight.actuator == "wheels" or flight.control.open_loop_wheel_torque_nm
+    guidance = file.guidance
+    objective = guidance.objective if guidance.goal == "slew" else None
+    with_goal, with_objective = (
+        f'with guidance.goal = "{guidance.goal}"',
+        f'with guidance.objective = "{objective}"',
+    )
+    random = (
+        guidance.maneuvers
+        or environment.random_torque_nm
+        or (environment.random_torque_fraction and environment.gravity_gradient)
+        or (flight.actuator == "magnetorquers" and flight.closed_loop)
+        or file.sensors
+        or file.initial.random_attitude
+        or file.initial.tumble_deg_s
+        or (linked and scenario.file.link.faulty)
+    )
+    timeless = environment.field == "none" and air != "msis" and not scenario.file.orbit.file
+    timeless = timeless and not (environment.solar_pressure or file.sensors)
+    has_friction = file.wheels and any(file.wheels.friction_nm + file.wheels.viscous_friction_nms)
+    coils_driven = flight.actuator == "magnetorquers" or flight.closed_loop
+    by_charge, plugins = flight.actuator == "electrodynamic" and flight.closed_loop, file.plugins
+    scalar_law, charge_law = (
+        "law attitude_gain_nm rate_gain_nms",
+        " ".join(ChargeGains._fields) + " compensate",
+    )
+    return [
+        (not random, "where nothing is random", {"": "seed case"}),
+        (
+            timeless and scenario.start.epoch != DEFAULT_EPOCH,
+            "without a field, MSIS air or an orbit file",
+            {"": "epoch"},
+        ),
+        (not coils_driven, with_actuator, {"magnetorquers": "max_dipole_a_m2 resolution_a_m2"}),
+        (
+            not (
+                file.wheels
+                and file.magnetorquers
+                and flight.actuator == "wheels"
+                and flight.closed_loop
+            ),
+            "unless wheels point and magnetorquers are fitted",
+            {"control": "unload_wheels"},
+        ),
+        (
+            not (flight.closed_loop and flight.actuator == "magnetorquers"),
+            "unless magnetorquers point",
+            {"control": "matrix_gain"},
+        ),
+        (
+            not (flight.adaptive and flight.actuator == "magnetorquers"),
+            "without control.adaptive and magnetorquers",
+            {"guidance": "replan_early"},
+        ),
+        (
+            not guidance.maneuvers,
+            with_goal,
+            {"guidance": "limit_margin max_rate_deg_s keep_out slew_method"},
+        ),
+        (
+            guidance.goal != "targets",
+            with_goal,
+            {"guidance": "boresight min_elevation_deg targets"},
+        ),
+        (
+            guidance.goal != "slew",
+            with_goal,
+            {"guidance": "objective duration_s torque_shape path path_size"},
+        ),
+        (objective in ("energy", "l1"), with_objective, {"guidance": "slew_method"}),
+        (objective == "time", with_objective, {"guidance": "duration_s"}),
+        (objective in ("time", "l1"), with_objective, {"guidance": "torque_shape"}),
+        (objective in ("time", "energy"), with_objective, {"guidance": "path path_size"}),
+        (not has_friction, "without wheel friction", {"truth": "wheel_friction_factor"}),
+        (
+            not file.wheels,
+            "without wheels",
+            {"sensors.tachometers": " ".join(Tachometers.model_fields)},
+        ),
+        (file.initial.random_attitude, "with initial.random_attitude", {"initial": "quaternion"}),
+        (
+            not environment.solar_pressure,
+            "without environment.solar_pressure",
+            {"spacecraft": "specular_reflectance diffuse_reflectance"},
+        ),
+        (
+            not (file.sensors or flight.adaptive),
+            "with ideal measurements and no control.adaptive",
+            {"estimation": " ".join(Estimation.model_fields)},
+        ),
+        (
+            not (file.sensors or flight.closed_loop),
+            "without sensors or feedback control",
+            {"truth": "orbit_error_m"},
+        ),
+        (
+            air == "none" and not environment.solar_pressure,
+            "without air or solar pressure",
+            {"spacecraft": "box_m center_of_mass_m", "truth": "center_of_mass_error_m"},
+        ),
+        (
+            air == "none" and not (environment.solar_pressure or file.sensors or flight.adaptive),
+            "without air or solar pressure",
+            {"spacecraft": "mass_kg"},
+        ),
+        (not wheels_driven, with_actuator, {"wheels": "max_torque_nm max_momentum_nms lag_s"}),
+        (air in ("msis", "none"), with_air, {"environment": "density_kg_m3"}),
+        (air != "exponential", with_air, {"environment": "density_altitude_km scale_height_km"}),
+        (air != "msis", with_air, {"environment": "f107_sfu f107_mean_sfu ap_index"}),
+        (
+            air == "none",
+            with_air,
+            {
+                "environment": "corotating_air specular_fraction reemission_ratio",
+                "truth": "density_factor",
+            },
+        ),
+        (
+            not environment.gravity_gradient,
+            "without environment.gravity_gradient",
+            {"environment": "random_torque_fraction"},
+        ),
+        (environment.field == "none", "without a field", {"truth": "residual_dipole_a_m2"}),
+        (
+            not flight.closed_loop,
+            "without feedback control",
+            {
+                "control": "law attitude_gain_nm rate_gain_nms adaptive",
+                "guidance": "planner",
+                "modes": " ".join(ModeSettings.model_fields),
+            },
+        ),
+        (
+            flight.closed_loop and flight.actuator == "wheels",
+            "with wheels, which hold the goal itself",
+            {"guidance": "planner"},
+        ),
+        (not flight.matrix_gain, "without the matrix gain", {"control": "matrix_stiffness"}),
+        (by_charge, with_actuator, {"control": scalar_law, "guidance": "planner"}),
+        (
+            not by_charge,
+            with_actuator,
+            {"control": charge_law, "electrodynamic": "charge_c max_offset_m"},
+        ),
+        (
+            bool(plugins.law),
+            "with plugins.law",
+            {"control": f"{scalar_law} {charge_law} matrix_gain"},
+        ),
+        (bool(plugins.planner), "with plugins.planner", {"guidance": "planner"}),
+        (not flight.closed_loop, "without feedback control", {"plugins": "law planner"}),
+        (not linked, "with --link fused", {"link": " ".join(Link.model_fields)}),
+    ]
