@@ -3,6 +3,7 @@
 import contextlib
 import os
 import tempfile
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
@@ -19,6 +20,7 @@ from hil.record.telemetry import mode_name, whole_table
 from hil.report.page import write_report
 from hil.runner import fly
 from hil.scenario import loading, resolved
+from hil.scenario.advice import warnings_for
 from hil.summary import Summary, summarize
 
 _Location = str | os.PathLike[str]
@@ -76,7 +78,10 @@ def load_scenario(source: _Location, overrides: Mapping[str, Any] | None = None)
     if not isinstance(overrides, Mapping | None):
         raise InputError('overrides: must be a mapping, such as {"orbit.altitude_km": 500}')
     pairs = [(key, _as_in_a_file(value)) for key, value in (overrides or {}).items()]
-    return Scenario(loading.load_scenario(os.fspath(source), pairs))
+    checked = loading.load_scenario(os.fspath(source), pairs)
+    for text in warnings_for(checked):
+        warnings.warn(text, stacklevel=2)
+    return Scenario(checked)
 
 
 def run(
@@ -93,7 +98,7 @@ def run(
         path = Path(out or stack.enter_context(tempfile.TemporaryDirectory(prefix="hil-")))
         folder = create_run_folder(checked, link, path, path)
         with start_flight_side(link) as connection:
-            summary = fly(folder, connection, Display(checked.file.name))
+            summary = fly(folder, connection, Display(checked.file.name, quiet=True))
         if out:
             write_report(folder, summary)
         result = Run(folder, summary if out else summary | {"folder": None, "report": None})

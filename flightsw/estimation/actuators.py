@@ -167,7 +167,9 @@ def _compare(
     surprise_nms = inertia * (speed - actuators.speed_rad_s[wheel])
     noise_nms = 8.0 * inertia * math.sqrt(variance_of(suite, part, 0))
     if not suite.ideal:
-        possible_nms = 1.5 * craft.wheel_max_torque_nm[wheel] * unseen_s + 2.0 * noise_nms
+        # A few readings left out in a row must not widen the gate until a spike gets through.
+        open_s = min(unseen_s, 2.0 * step_s * suite.period_ticks[part])
+        possible_nms = 1.5 * craft.wheel_max_torque_nm[wheel] * open_s + 2.0 * noise_nms
         resigned = health.outliers_in_a_row[part] >= DOUBTED_AFTER
         judge(health, notices, part, resigned or abs(surprise_nms) < possible_nms)
         if not health.usable[part]:

@@ -39,6 +39,13 @@ def test_wheels_point_on_through_any_sensor_fault(part, kind):
     assert_answered(run, kind, 0.5 if part == "star_tracker" else 0.05)
 
 
+@pytest.mark.parametrize("seed", [5, 11, 12])
+def test_a_spike_after_several_readings_were_left_out_is_rejected_too(seed):
+    """These seeds draw one."""
+    fault = {"at_s": 900, "part": "tachometer_3", "kind": "spiking"}
+    assert_answered(with_faults((*WHEELS, f"seed={seed}"), fault), "spiking", 0.05)
+
+
 @pytest.mark.parametrize(
     ("part", "kind"),
     [("gyro", "stuck"), ("magnetometer", "spiking"), ("sun", "nan"), ("torquer_x", "dead")],
