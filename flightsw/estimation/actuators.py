@@ -18,6 +18,7 @@ from flightsw.notices import Notices
 
 _STRIKES = 4
 _MEMORY_S = 20.0
+_AT_REST_RAD_S = 2.0
 _TORQUE_TOLERANCE = 0.5
 _ROUGHNESS = 0.003
 """The share of a wheel's torques that no model foresees."""
@@ -139,6 +140,8 @@ def _predict(
     store(actuators.gain_b_nms, gains)
     change_nm = friction_nm(craft, wheel, actuators.speed_rad_s[wheel], step_s) - by_data_sheet
     rough_nm = _ROUGHNESS * (abs(motor) + abs(by_data_sheet)) + abs(change_nm)
+    if abs(actuators.speed_rad_s[wheel]) < _AT_REST_RAD_S:  # noise hides which way friction acts
+        rough_nm += craft.wheel_friction_nm[wheel]
     actuators.gain_variance += (rough_nm * step_s) ** 2 + (inertia * carried_rad_s) ** 2
     wander = (0.1 * _ROUGHNESS * by_data_sheet) ** 2 * step_s
     actuators.friction_change_variance += (_BEARING_DOUBT * change_nm) ** 2 + wander
