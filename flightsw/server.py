@@ -134,8 +134,7 @@ class Server:
                 self._frames_corrupt += frame is not None
             elif (session := self._session_of(message)) is not None:
                 if message.kind == Kind.BYE:
-                    counts = {"frames_corrupt": self._frames_corrupt}
-                    self._transport.send(encode(Kind.BYE, session.number, message.sequence, counts))
+                    self._say_goodbye(message)
                     return session.sequence
                 if message.kind != Kind.WAIT:
                     self._reply(session, message)
@@ -150,6 +149,12 @@ class Server:
                     f"link lost: nothing from the simulator on {self._transport.name} "
                     f"for {self._session.timeout_s:g} s"
                 )
+
+    def _say_goodbye(self, bye: Message) -> None:
+        """Then wait a little: a host drops what it has not read when its peer disconnects."""
+        counts = {"frames_corrupt": self._frames_corrupt}
+        self._transport.send(encode(Kind.BYE, bye.session, bye.sequence, counts))
+        time.sleep(_POLL_S)
 
     def _reply(self, session: _Session, message: Message) -> None:
         if message.sequence == session.sequence:  # the host missed our reply; do not step twice
