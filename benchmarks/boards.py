@@ -1,13 +1,13 @@
 """A paced run beside a bare echo loop, and the size and speed of the reference firmware."""
 
-import json
+import statistics
 import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.common import Result, hil
+from benchmarks.common import Result, hil, last_event
 from benchmarks.link import FRAME_BYTES, bare_echo
 from hil.boards import emulator
 
@@ -17,22 +17,30 @@ _TICKS, _PERIOD_S = 6000, 0.01
 def measure_pacing() -> Iterator[Result]:
     hil("run", "magnetic-6u", "--set", "duration_s=1")
     paced = "--realtime", "--speed", "100", "--set", f"duration_s={_TICKS}"
-    link = hil("run", "magnetic-6u", *paced).output["link"]
-    misses = f"{link['deadline_misses']}; {_echo_misses()}"
+    with tempfile.TemporaryDirectory() as folder:
+        run = Path(folder, "run")
+        link = hil("run", "magnetic-6u", *paced, "--out", str(run)).output["link"]
+        step_ms = last_event(run)["peer"]["step_p99_ms"]
+    echo_misses, echo_ms = _paced_echo()
+    misses = f"{link['deadline_misses']}; {echo_misses}"
     yield "misses at 100 Hz in 60 s: ours; a bare echo loop", misses, "no more"
-    yield "99th percentile of its round trip", f"{link['latency_ms']['p99']:.2f} ms", "1 ms"
+    round_trips = f"{link['latency_ms']['p99']:.2f}; {echo_ms:.2f} ms"
+    yield "99th percentile of the round trip in each", round_trips, ""
+    yield "99th percentile of the flight step", f"{step_ms:.2f} ms", "1 ms"
 
 
-def _echo_misses() -> int:
+def _paced_echo() -> tuple[int, float]:
+    """Its misses, and the 99th percentile of the round trips that were in time, in ms."""
     with bare_echo() as socket:
-        misses, due_at = 0, time.perf_counter()
+        in_time_s, due_at = [], time.perf_counter()
         for _ in range(_TICKS):
             time.sleep(max(0.0, due_at - time.perf_counter()))
-            due_at += _PERIOD_S
+            sent_at, due_at = time.perf_counter(), due_at + _PERIOD_S
             socket.send(bytes(FRAME_BYTES))
             socket.recv()
-            misses += time.perf_counter() > due_at
-        return misses
+            if (back_at := time.perf_counter()) <= due_at:
+                in_time_s.append(back_at - sent_at)
+        return _TICKS - len(in_time_s), 1e3 * statistics.quantiles(in_time_s, n=100)[-1]
 
 
 def measure_firmware() -> Iterator[Result]:
@@ -46,6 +54,5 @@ def measure_firmware() -> Iterator[Result]:
         for name in ("magnetic-6u", "slew-fastest"):
             run = Path(folder, name)
             hil("run", name, "--board", "qemu", "--out", str(run), "--set", "duration_s=20")
-            ending = json.loads((run / "events.jsonl").read_text().splitlines()[-1])
-            count = ending["peer"]["longest_step_ticks"] / emulator.TICKS_PER_INSTRUCTION
+            count = last_event(run)["peer"]["longest_step_ticks"] / emulator.TICKS_PER_INSTRUCTION
             yield f"its longest control step, {name}", f"{count:.0f} instructions", ""

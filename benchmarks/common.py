@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 from typing import Any, NamedTuple
 
 Result = tuple[str, str, str]
@@ -36,3 +37,7 @@ def hil(*arguments: str, **environment: str) -> Timed:
         raise RuntimeError(f"hil {' '.join(arguments)} failed: {output.decode()}")
     peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     return Timed(json.loads(output), wall_s, peak_bytes / 1e6)
+
+
+def last_event(run: Path) -> dict[str, Any]:
+    return dict(json.loads((run / "events.jsonl").read_text().splitlines()[-1]))

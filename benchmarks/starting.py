@@ -6,8 +6,10 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from datetime import datetime
+from pathlib import Path
 
-from benchmarks.common import Result, hil
+from benchmarks.common import Result, hil, last_event
 
 _ONE_STEP = ("run", "magnetic-6u", "--set", "duration_s=1")
 
@@ -15,15 +17,20 @@ _ONE_STEP = ("run", "magnetic-6u", "--set", "duration_s=1")
 def measure() -> Iterator[Result]:
     with tempfile.TemporaryDirectory() as cache:
         first = hil(*_ONE_STEP, SWARMPOINT_CACHE=cache)
-        later_s = statistics.median(
-            hil(*_ONE_STEP, SWARMPOINT_CACHE=cache).wall_s for _ in range(5)
-        )
+        later_s = statistics.median(_first_tick_s(cache) for _ in range(9))
         whole = hil("run", "magnetic-6u", SWARMPOINT_CACHE=cache)
     yield "hil --help", f"{statistics.median(_help_s() for _ in range(9)):.2f} s", "0.3 s"
     yield "first start: a one-step run, with its report", f"{first.wall_s:.1f} s", "60 s"
-    yield "later starts, to the end of that report", f"{later_s:.2f} s", "2 s"
+    yield "later starts, to the end of the first tick", f"{later_s:.2f} s", "2 s"
     yield "memory of the largest process, first start", f"{first.peak_mb:.0f} MB", "400 MB"
     yield "memory of the largest process, six orbits", f"{whole.peak_mb:.0f} MB", "400 MB"
+
+
+def _first_tick_s(cache: str) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        run, started = Path(folder, "run"), time.time()
+        hil(*_ONE_STEP, "--out", str(run), SWARMPOINT_CACHE=cache)
+        return datetime.fromisoformat(last_event(run)["timestamp"]).timestamp() - started
 
 
 def _help_s() -> float:

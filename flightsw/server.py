@@ -30,6 +30,7 @@ from flightsw.plugins import PluginError
 T = TypeVar("T")
 _POLL_S = 0.25
 _ABANDONED_S = 0.6
+_TICKS_TIMED = 100_000
 
 
 def _if_ready(plan: Future[T]) -> T | None:
@@ -50,6 +51,7 @@ class _Session:
         if not plugins and (config.plugins.law or config.plugins.planner):
             raise PluginError("the scenario names plug-ins; start flightsw with --allow-plugins")
         self._untold: deque[Event] = deque()
+        self._answers_s: deque[float] = deque(maxlen=_TICKS_TIMED)
         self._transport = transport
         self._loading = in_background(FlightComputer, config, Sensors.zeros())
         self._computer: FlightComputer | None = None
@@ -59,7 +61,7 @@ class _Session:
 
     def answer(self, sensors: Message) -> bytes:
         """The command for the next tick."""
-        self.sequence = sensors.sequence
+        self.sequence, started = sensors.sequence, time.perf_counter()
         computer, tick = self._computer or self._load(), sensors.sequence - 1
         values, orders, *counts = sensors.body
         if counts:  # in real time, orders are repeated and events kept until each is known to be in
@@ -81,7 +83,14 @@ class _Session:
         self.last_reply = self.frame(Kind.COMMAND, reply)
         if events and not counts:
             self._forget_events(len(events))
+        if counts:
+            self._answers_s.append(time.perf_counter() - started)
         return self.last_reply
+
+    def timing(self) -> dict[str, float]:
+        """Of the latest paced ticks: from a decoded sensor frame to the encoded command."""
+        times_s = sorted(self._answers_s)
+        return {"step_p99_ms": 1e3 * times_s[len(times_s) * 99 // 100]} if times_s else {}
 
     def _events_that_fit(self) -> list[Event]:
         """The rest go with the next commands. In real time it is one each, to keep them short."""
@@ -134,7 +143,7 @@ class Server:
                 self._frames_corrupt += frame is not None
             elif (session := self._session_of(message)) is not None:
                 if message.kind == Kind.BYE:
-                    self._say_goodbye(message)
+                    self._say_goodbye(session, message)
                     return session.sequence
                 if message.kind != Kind.WAIT:
                     self._reply(session, message)
@@ -150,9 +159,9 @@ class Server:
                     f"for {self._session.timeout_s:g} s"
                 )
 
-    def _say_goodbye(self, bye: Message) -> None:
+    def _say_goodbye(self, session: _Session, bye: Message) -> None:
         """Then wait a little: a host drops what it has not read when its peer disconnects."""
-        counts = {"frames_corrupt": self._frames_corrupt}
+        counts = {"frames_corrupt": self._frames_corrupt} | session.timing()
         self._transport.send(encode(Kind.BYE, bye.session, bye.sequence, counts))
         time.sleep(_POLL_S)
 

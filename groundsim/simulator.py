@@ -27,7 +27,7 @@ from groundsim.telemetry import Row
 from groundsim.timeline import tick_at
 
 _REENTRY_ALTITUDE_M = 80e3
-BANK_ROWS = 8192
+_BANK_ROWS = 8192
 """Rows are written into two banks in turn, so that one can be recorded meanwhile."""
 _SHORTEST_PIECE_S = 600.0
 _PATH_TOLERANCE_M = 30.0
@@ -45,9 +45,9 @@ class Simulator:
     It takes `orders` then too, and sends them with the next sensor frame.
     """
 
-    def __init__(self, config: SimulatorConfig) -> None:
+    def __init__(self, config: SimulatorConfig, bank_rows: int = _BANK_ROWS) -> None:
         self.plant, self.sensors, self.command = Plant.zeros(), Sensors.zeros(), Command.zeros()
-        self.rows, self._first_row = Row.zeros(2 * BANK_ROWS), 0
+        self.rows, self._first_row = Row.zeros(2 * bank_rows), 0
         self.step = bind(plant_step, self.plant, self.sensors, self.rows, self.command)
         self._config, self._plant = config, self.plant[0]
         _set_up(self._plant, config)
@@ -69,7 +69,8 @@ class Simulator:
 
     @property
     def rows_free(self) -> int:
-        return (self._first_row // BANK_ROWS + 1) * BANK_ROWS - int(self._plant.rows_filled)
+        bank_rows = len(self.rows) // 2
+        return (self._first_row // bank_rows + 1) * bank_rows - int(self._plant.rows_filled)
 
     def ticks_ahead(self) -> int:
         tick = self.tick
@@ -112,7 +113,7 @@ class Simulator:
         if not norm(position) > EARTH_RADIUS_M + _REENTRY_ALTITUDE_M:
             raise SimulationError(f"the craft had re-entered by t = {time_s:g} s")
         spacing_s = 10.0 if config.step_s < 4.0 else 20.0
-        intervals = int(min(MOST_NODES - 1, 1.5 * self._piece_s / spacing_s))
+        intervals = int(min(MOST_NODES - 1, 1.15 * self._piece_s / spacing_s))
         times_s = time_s + spacing_s * np.arange(intervals + 1)
         positions, _ = coast(position, vec3(plant.velocity_i_m_s), times_s, config.environment.j2)
         tabulate(plant.outlook, config.environment, config.epoch, times_s, positions)

@@ -1,5 +1,6 @@
 """Pointing errors, from the true state."""
 
+import bisect
 import math
 from collections.abc import Iterator
 
@@ -56,7 +57,8 @@ class Goals:
 
     def stretches(self, rows: Records[Row]) -> Iterator[tuple[int, Array, slice]]:
         """Each goal that holds for some of the rows, and for which."""
-        starts = np.searchsorted(columns(rows).time_s, [time_s for time_s, _, _ in self.changes])
+        times_s = columns(rows).time_s  # which searchsorted would copy
+        starts = [bisect.bisect_left(times_s, time_s) for time_s, _, _ in self.changes]
         for (_, goal, target), start, stop in zip(
             self.changes, starts, [*starts[1:], len(rows)], strict=True
         ):

@@ -9,12 +9,13 @@ import numpy as np
 
 from flightsw.math.kernel import formula, kernel
 from flightsw.math.records import Array
-from flightsw.math.vectors import Vec3, dot, store, vec3
 
 IGRF_DEGREE = 13
 IGRF_FIRST = datetime(1900, 1, 1, tzinfo=UTC)
 IGRF_LAST = datetime(2030, 1, 1, tzinfo=UTC)
 _REFERENCE_RADIUS_M = 6371200.0
+_LANES = 64
+"""Points are taken in blocks of this many, so that the inner loops use vector instructions."""
 _N, _M = np.indices((IGRF_DEGREE + 2, IGRF_DEGREE + 2))
 _FROM_LAST = (2 * _N - 1) / np.maximum(_N - _M, 1)
 _FROM_SECOND_LAST = (_N > _M + 1) * (_N + _M - 1) / np.maximum(_N - _M, 1)
@@ -44,55 +45,64 @@ def _igrf_table() -> tuple[Array, Array]:
 
 def field_fixed_t(coefficients: Array, positions_fixed_m: Array) -> Array:
     """The field at each row of Earth-fixed positions, in the same axes."""
-    fields = np.empty((len(positions_fixed_m), 3))
-    size = coefficients.shape[1] + 1
+    count, size = len(positions_fixed_m), coefficients.shape[1] + 1
+    positions = np.ones((-(-count // _LANES) * _LANES, 3))
+    positions[:count] = positions_fixed_m / _REFERENCE_RADIUS_M
+    blocks = positions.reshape(-1, _LANES, 3).transpose(0, 2, 1).copy()
+    fields = np.zeros_like(blocks)
     _sum_harmonics(
-        np.ascontiguousarray(coefficients),
-        np.ascontiguousarray(positions_fixed_m),
-        np.zeros((2, size, size)),
-        fields,
+        np.ascontiguousarray(coefficients), blocks, np.zeros((2, size, size, _LANES)), fields
     )
-    return fields
+    return fields.transpose(0, 2, 1).reshape(-1, 3)[:count]
 
 
 @kernel
-def _sum_harmonics(coefficients: Array, positions_m: Array, solid: Array, fields_t: Array) -> None:
+def _sum_harmonics(coefficients: Array, blocks: Array, solid: Array, fields_t: Array) -> None:
     """Minus the gradient of the potential, in Cartesian form, which has no singular poles.
 
     The recursions are those of Cunningham (1970).
     """
-    g, h = coefficients[0], coefficients[1]
-    v, w = solid[0], solid[1]
-    for point in range(len(positions_m)):
-        _solid_harmonics(vec3(positions_m[point]) / _REFERENCE_RADIUS_M, v, w)
-        x = y = z = 0.0
-        for n in range(1, len(g)):
-            x += g[n, 0] * v[n + 1, 1]
-            y += g[n, 0] * w[n + 1, 1]
-            z += (n + 1) * g[n, 0] * v[n + 1, 0]
+    for block in range(len(blocks)):
+        _solid_harmonics(blocks[block], solid[0], solid[1])
+        field = fields_t[block]
+        for n in range(1, coefficients.shape[1]):
+            v, w = solid[0, n + 1], solid[1, n + 1]
+            g = coefficients[0, n, 0]
+            for i in range(field.shape[1]):
+                field[0, i] += g * v[1, i]
+                field[1, i] += g * w[1, i]
+                field[2, i] += (n + 1) * g * v[0, i]
             for m in range(1, n + 1):
-                above_v, above_w = v[n + 1, m + 1], w[n + 1, m + 1]
+                g, h = coefficients[0, n, m], coefficients[1, n, m]
                 weight = (n - m + 2) * (n - m + 1)
-                below_v, below_w = weight * v[n + 1, m - 1], weight * w[n + 1, m - 1]
-                x += 0.5 * (g[n, m] * (above_v - below_v) + h[n, m] * (above_w - below_w))
-                y += 0.5 * (g[n, m] * (above_w + below_w) - h[n, m] * (above_v + below_v))
-                z += (n - m + 1) * (g[n, m] * v[n + 1, m] + h[n, m] * w[n + 1, m])
-        store(fields_t[point], Vec3(x, y, z))
+                for i in range(field.shape[1]):
+                    above_v, above_w = v[m + 1, i], w[m + 1, i]
+                    below_v, below_w = weight * v[m - 1, i], weight * w[m - 1, i]
+                    field[0, i] += 0.5 * (g * (above_v - below_v) + h * (above_w - below_w))
+                    field[1, i] += 0.5 * (g * (above_w + below_w) - h * (above_v + below_v))
+                    field[2, i] += (n - m + 1) * (g * v[m, i] + h * w[m, i])
 
 
 @formula
-def _solid_harmonics(position: Vec3, v: Array, w: Array) -> None:
-    """Fill v and w with the cosine and sine solid harmonics at a position in reference radii."""
-    inverse_square = 1.0 / dot(position, position)
-    x, y, z = inverse_square * position
-    v[0, 0], w[0, 0] = math.sqrt(inverse_square), 0.0
+def _solid_harmonics(block: Array, v: Array, w: Array) -> None:
+    """Fill v and w with the cosine and sine solid harmonics at positions in reference radii."""
+    x, y, z = block[0], block[1], block[2]
+    inverse_square = v[0, 1]  # a spare row: degree 0 has no order 1
+    for i in range(len(x)):
+        inverse_square[i] = 1.0 / (x[i] * x[i] + y[i] * y[i] + z[i] * z[i])
+        v[0, 0, i] = math.sqrt(inverse_square[i])
     for n in range(1, len(v)):
-        v[n, n] = (2 * n - 1) * (x * v[n - 1, n - 1] - y * w[n - 1, n - 1])
-        w[n, n] = (2 * n - 1) * (x * w[n - 1, n - 1] + y * v[n - 1, n - 1])
+        for i in range(len(x)):
+            scale = (2 * n - 1) * inverse_square[i]
+            last_v, last_w = v[n - 1, n - 1, i], w[n - 1, n - 1, i]
+            v[n, n, i] = scale * (x[i] * last_v - y[i] * last_w)
+            w[n, n, i] = scale * (x[i] * last_w + y[i] * last_v)
         for m in range(n):
-            last, second_last = _FROM_LAST[n, m] * z, _FROM_SECOND_LAST[n, m] * inverse_square
-            v[n, m] = last * v[n - 1, m] - second_last * v[n - 2, m]
-            w[n, m] = last * w[n - 1, m] - second_last * w[n - 2, m]
+            last, second_last = _FROM_LAST[n, m], _FROM_SECOND_LAST[n, m]
+            for i in range(len(x)):
+                near, far = last * z[i] * inverse_square[i], second_last * inverse_square[i]
+                v[n, m, i] = near * v[n - 1, m, i] - far * v[n - 2, m, i]
+                w[n, m, i] = near * w[n - 1, m, i] - far * w[n - 2, m, i]
 
 
 def dipole_shapes(positions_m: Array, radius_m: float) -> Array:

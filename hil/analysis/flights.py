@@ -16,13 +16,15 @@ from hil.fused import Fused
 from hil.pointing import Goals
 from hil.scenario.resolved import Scenario
 
+_BANK_ROWS = 1200
+"""Few enough to stay in the processor's cache."""
 _PLANS_KEPT = 64
 _plans: dict[tuple[Any, ...], Future[Plan]] = {}
 
 
 def flown_rows(scenario: Scenario) -> Iterator[tuple[int, Array, Records[Row]]]:
     """Each stretch of rows, after its goal and target. Raises SimulationError if it breaks off."""
-    simulator, goals = Simulator(scenario.simulator), Goals(scenario.file)
+    simulator, goals = Simulator(scenario.simulator, _BANK_ROWS), Goals(scenario.file)
     ticks = scenario.steps + 1
 
     def follow(event: Event) -> None:

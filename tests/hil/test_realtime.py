@@ -34,8 +34,9 @@ def test_a_paced_run_keeps_to_the_clock_through_a_lossy_line_and_replays(tmp_pat
     assert summary["link"]["deadline_misses"] > 5
     assert 0 < summary["link"]["latency_ms"]["median"] <= summary["link"]["latency_ms"]["max"]
     assert (summary["passed"], summary["plans"], summary["faults"]["false_alarms"]) == (True, 1, 0)
-    events = [event["event"] for event in open_run_folder(tmp_path).events()]
-    assert events.count("command_accepted") == 2
+    events = list(open_run_folder(tmp_path).events())
+    assert [event["event"] for event in events].count("command_accepted") == 2
+    assert events[-1]["peer"]["step_p99_ms"] > 0
     assert hil("replay", tmp_path, "--json").json["difference"] is None
 
 
