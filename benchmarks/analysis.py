@@ -13,7 +13,7 @@ def _published(runs: int, workers: int) -> Timed:
 
 def measure() -> Iterator[Result]:
     _published(1, 1)
-    pairs = [(_published(2000, 1), _published(2000, 2)) for _ in range(5)]  # to share the noise
+    pairs = [(_published(4000, 1), _published(4000, 2)) for _ in range(3)]  # to share the noise
     gain = statistics.median(one.wall_s / two.wall_s for one, two in pairs)
     short, whole = pairs[0][1], _published(26492, 2)
     yield "26,492 runs of the published method", f"{whole.wall_s:.0f} s", "180 s"
@@ -23,7 +23,7 @@ def measure() -> Iterator[Result]:
         "",
     )
     yield "two workers against one", f"{gain:.2f} times", "1.7 times"
-    yield "memory, 2,000 runs; 26,492", f"{short.peak_mb:.0f}; {whole.peak_mb:.0f} MB", "the same"
+    yield "memory, 4,000 runs; 26,492", f"{short.peak_mb:.0f}; {whole.peak_mb:.0f} MB", "the same"
     yield (
         "128 corners of the default",
         f"{hil('analyze', 'corners', 'magnetic-6u').wall_s:.0f} s",
