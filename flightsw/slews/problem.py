@@ -17,7 +17,7 @@ from flightsw.math.quaternions import (
     rotate_back,
     rotation_vector,
 )
-from flightsw.math.records import Array, Record, Records, columns, shaped
+from flightsw.math.records import Array, Record, Records, columns, copy_of, shaped
 from flightsw.math.vectors import ZERO, Vec3, cross, dot, mat3, vec3
 from flightsw.models.constants import MAX_CONES, MAX_WHEELS
 from flightsw.models.sunlight import sun_i_au
@@ -39,6 +39,10 @@ class Limits(Record):
     per_momentum_b: Array = shaped(MAX_WHEELS, 3)
     spare_momentum: Array = shaped(MAX_WHEELS)
     """The load of each wheel's spin that the others cancel."""
+    per_least_norm_torque_b: Array = shaped(4, 3)
+    per_traded_torque: Array = shaped(4)
+    per_traded_momentum: Array = shaped(4)
+    """With four wheels: the loads of a torque, and of a spin, that they trade among themselves."""
     per_rate: float
     cones: int
     instrument_b: Array = shaped(MAX_CONES, 3)
@@ -106,6 +110,11 @@ def limits_for(request: PlanRequest, now: Motion) -> Records[Limits]:
         len(axes),
         shares / most_nms[:, None] / usable,
     )
+    if len(axes) == 4:
+        traded = np.linalg.svd(axes.T)[2][-1]
+        limits.per_least_norm_torque_b = shares / most_nm[:, None] / usable
+        limits.per_traded_torque = traded / most_nm / usable
+        limits.per_traded_momentum = traded / most_nms / usable
     bias_nms = inertias * request.config.wheel_bias_rad_s[working]
     limits.spare_momentum[: len(axes)] = (bias_nms - shares @ axes.T @ bias_nms) / most_nms / usable
     limits.per_rate = 1 / math.radians(guidance.max_rate_deg_s) if guidance.max_rate_deg_s else 0.0
@@ -170,13 +179,19 @@ def _arrival(
     store_motion(result[0], rolled(evaluate(destination, time_s), vec3(roll_b_rad)))
 
 
-def peak_loads(limits: Records[Limits], knots: Records[Knot]) -> Array:
-    """Of the reference as it will be flown, by knot: there, and at seven points to either side."""
+def _sampled_loads(limits: Records[Limits], knots: Records[Knot]) -> tuple[Array, Array]:
+    """Times and loads: at each knot, and at seven points between each two."""
     times_s = np.interp(
         np.arange(8 * len(knots) - 7) / 8, np.arange(len(knots)), columns(knots).time_s
     )
     loads = np.empty((len(times_s), len(load_names(limits[0]))))
     _loads_along(limits, knots, times_s, loads)
+    return times_s, loads
+
+
+def peak_loads(limits: Records[Limits], knots: Records[Knot]) -> Array:
+    """Of the reference as it will be flown, by knot: there, and at seven points to either side."""
+    _, loads = _sampled_loads(limits, knots)
     padded = np.pad(np.abs(loads), ((7, 7), (0, 0)))
     return np.asarray(np.lib.stride_tricks.sliding_window_view(padded, 15, axis=0)[::8].max(axis=2))
 
@@ -193,6 +208,33 @@ def _loads_along(
 ) -> None:
     for sample in range(len(times_s)):
         store_loads(limits[0], evaluate(knots, times_s[sample]), loads[sample])
+
+
+def without_trading(limits: Records[Limits]) -> Records[Limits]:
+    """Four wheels, held to the torque that least-norm sharing gives."""
+    plain = copy_of(limits[0])
+    plain[0].torque_rows, plain[0].per_torque_b[:] = 4, 0.0
+    plain[0].per_torque_b[:4] = limits[0].per_least_norm_torque_b
+    return plain
+
+
+def trading_overfills(limits: Records[Limits], knots: Records[Knot]) -> bool:
+    """Whether the spin that four wheels trade, to give more than least norm, could fill one.
+
+    The momentum rows do not know of it, as it depends on the whole path.
+    """
+    if limits[0].momentum_rows != 4:
+        return False
+    times_s, loads = _sampled_loads(without_trading(limits), knots)
+    per_trade = limits[0].per_traded_torque
+    takes_part = np.abs(per_trade) > 1e-6 * np.abs(per_trade).max()
+    ends_nm = (np.array([[[-1.0]], [[1.0]]]) - loads[:, :4])[..., takes_part] / per_trade[
+        takes_part
+    ]
+    least_nm = np.clip(0.0, ends_nm.min(axis=0).max(axis=1), ends_nm.max(axis=0).min(axis=1))
+    traded_nms = np.maximum.accumulate(np.abs(np.cumsum(least_nm * np.gradient(times_s))))
+    fills = np.abs(loads[:, 4:8]) + np.outer(traded_nms, np.abs(limits[0].per_traded_momentum))
+    return bool(fills.max() > 1.0 + 1e-9)
 
 
 def agility(limits: Limits, axes_b: Array) -> tuple[float, float]:

@@ -1,7 +1,7 @@
 """One slew, by the method that the guidance settings name. It is within its limits, or refused."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -14,7 +14,16 @@ from flightsw.math.records import Array, Records, columns, copy_of
 from flightsw.math.vectors import cross, mat3, solve, vec3
 from flightsw.slews import paths, quintic
 from flightsw.slews.least_energy import Gravity, least_energy
-from flightsw.slews.problem import Slew, Solution, load_names, overload, peak_loads, rough_time_s
+from flightsw.slews.problem import (
+    Slew,
+    Solution,
+    load_names,
+    overload,
+    peak_loads,
+    rough_time_s,
+    trading_overfills,
+    without_trading,
+)
 from flightsw.slews.shaping import ROUGH_STAGES, Objective, Shaper
 
 _SPANS = 16
@@ -24,7 +33,22 @@ _L1_SAMPLES = 241
 
 
 def fastest(slew: Slew, method: str = "b-spline") -> Solution:
+    return _flyable(slew, lambda each: _fastest(each, method))
+
+
+def in_fixed_time(slew: Slew, guidance: Guidance, gravity: Gravity) -> Solution:
+    return _flyable(slew, lambda each: _in_fixed_time(each, guidance, gravity))
+
+
+def _flyable(slew: Slew, plan: Callable[[Slew], Solution]) -> Solution:
     _check_ends(slew)
+    solution = plan(slew)
+    if trading_overfills(slew.limits, solution.knots):
+        return plan(slew._replace(limits=without_trading(slew.limits)))
+    return solution
+
+
+def _fastest(slew: Slew, method: str) -> Solution:
     if method != "b-spline":
         return _published(slew, 6 if method == "quintic-6" else 14)
     # The quintic cannot bend round a cone. It only has to find the roll and the rough duration.
@@ -40,8 +64,7 @@ def fastest(slew: Slew, method: str = "b-spline") -> Solution:
     return solution._replace(swarm_costs=tuple(swarm.history))
 
 
-def in_fixed_time(slew: Slew, guidance: Guidance, gravity: Gravity) -> Solution:
-    _check_ends(slew)
+def _in_fixed_time(slew: Slew, guidance: Guidance, gravity: Gravity) -> Solution:
     duration_s = guidance.duration_s or 0.0
     try:
         if guidance.objective == "energy":

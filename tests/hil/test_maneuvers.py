@@ -55,6 +55,21 @@ def test_other_wheel_sets_and_methods_fly_as_planned(changes):
     assert summary["actuators"]["wheel_momentum_fraction"] <= 0.99
 
 
+@pytest.mark.parametrize("momentum_nms", [0.03, 0.05, 0.07])
+def test_four_wheels_that_run_out_of_momentum_still_fly_as_planned(momentum_nms):
+    scenario = custom(
+        duration_s=40,
+        step_s=0.1,
+        spacecraft={"inertia_kg_m2": [0.48, 0.51, 0.23]},
+        wheels={"axes": PYRAMID, "max_torque_nm": 0.007, "max_momentum_nms": momentum_nms},
+        initial={"frame": "inertial"},
+        guidance={"goal": "slew", "target_quaternion": [0.2, 0.6, -0.7, 0.374]},
+    )
+    summary = flown(scenario).summary
+    assert summary["maneuvers"]["slew_max_s"] < 40
+    assert summary["pointing"]["tracking_max_deg"] < 2 * TEN_ARCSEC
+
+
 def test_a_rate_limit_holds():
     run = flown(shipped("slew-fastest", "guidance.max_rate_deg_s=2", "duration_s=60"))
     assert 1.97 < np.degrees(np.linalg.norm(run.data.rate, axis=1)).max() < 2.002
