@@ -38,6 +38,11 @@ class Tolerances:
                 size = math.nan
             if not 0 <= size < math.inf:
                 raise InputError(f"--tolerance {text}: expected such as 2% or max_deg=0.1")
+            if size >= 1 and not name and "%" not in value:
+                raise InputError(
+                    f"--tolerance {text}: as a share that is {100 * size:g}%; "
+                    f"write {value}% or {100 * size:g}%"
+                )
             self._by_figure[name] = (0.0, size) if name and "%" not in value else (size, 0.0)
 
     def allowed(self, name: str, stored: float) -> float:

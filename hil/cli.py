@@ -129,6 +129,9 @@ def _campaign_commands(command: _NewCommand) -> None:
     )
     analyze.add_argument("--workers", type=int, metavar="N", help="default: one per core")
     analyze.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    analyze.add_argument(
+        "--settled", action="store_true", help="rank and count errors from the settling time on"
+    )
     for name, default, meaning in (
         ("accuracy", 0.05, "of the distribution, which sets the number of runs"),
         ("confidence", 0.95, "in that accuracy, and in the bounds"),

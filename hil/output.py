@@ -30,7 +30,11 @@ def verdict_of(summary: dict[str, Any]) -> str:
     if "requirements" not in summary:
         return "DONE" if summary["passed"] else "FAILED"
     if summary["passed"] and not summary["requirements"]:
-        return "DONE (no requirements)"
+        return (
+            "DONE (no requirements checked)"
+            if summary.get("requirements_unchecked")
+            else "DONE (no requirements)"
+        )
     return "PASSED" if summary["passed"] else "FAILED"
 
 
@@ -59,6 +63,8 @@ def summary_lines(summary: dict[str, Any]) -> list[str]:
             settled = pointing[f"settled_{key}"]
             tail = "" if settled is None else f", {figure(settled)} once settled"
             lines.append(f"  {label:<11} {figure(pointing[key])} deg at most{tail}")
+    if (mode := summary["modes"]["last"]) in ("detumble", "acquire", "safe"):
+        lines.append(f"  mode        it ends in {mode}, and is not tracking")
     if latency := link.get("latency_ms"):
         lines.append(
             f"  real time   {link['deadline_misses']} deadlines missed; "

@@ -12,11 +12,14 @@ from flightsw.guidance.course import SAMPLES_PER_ORBIT, PlanRequest, forecast, i
 from flightsw.guidance.reference import Reference
 from flightsw.math.randomness import generator
 from flightsw.math.records import Array
-from flightsw.optimize.swarm import SwarmOptions, minimize
+from flightsw.optimize.swarm import Swarm, SwarmOptions, minimize
 
 # The published search box, in units of the mean inertia times n^2 and times n.
 _STIFFNESS_RANGE = (0.14, 700.0)
 _DAMPING_RANGE = (0.39, 77.0)
+_GENTLE = (2.0, 3.0)
+"""Higher gains may damp small errors best, but often never acquire from a large one."""
+_GOOD_RADIUS = 0.5
 _FLOQUET_SWARM = SwarmOptions(particles=20, iterations=30)
 _FLOQUET_STEPS = 288
 _DIPOLE_FIT_ORBITS = 6
@@ -91,12 +94,19 @@ def _floquet_search(
         return np.asarray(gains.T)
 
     random = generator(request.config.seed, "gains")
-    swarm = minimize(
-        lambda population: loop.floquet_radius(*gains_at(population)),
-        lower,
-        upper,
-        _FLOQUET_SWARM,
-        random,
-    )
+
+    def search(up_to: Array) -> Swarm:
+        return minimize(
+            lambda population: loop.floquet_radius(*gains_at(population)),
+            lower,
+            up_to,
+            _FLOQUET_SWARM,
+            random,
+        )
+
+    swarm = search(upper)
+    if request.config.matrix_gain and (swarm.best > np.log(_GENTLE)).any():
+        gentle = search(np.log(_GENTLE))  # this law then only has to acquire
+        swarm = gentle if gentle.cost < _GOOD_RADIUS else swarm
     best = gains_at(swarm.best[None])
     return float(best[0, 0]), float(best[1, 0]), swarm.cost

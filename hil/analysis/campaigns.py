@@ -82,6 +82,7 @@ class Campaign:
                 first,
                 np.array([values_of(case) for case in range(first, min(first + size, cases.stop))]),
                 self._options["probability"],
+                self.store.settled,
             )
             for first in cases[::size]
             if not done[first]

@@ -28,6 +28,8 @@ class Job(NamedTuple):
     values: Array
     """A row per case."""
     probability: float
+    settled: bool = False
+    """Whether errors are counted only from the settling time on."""
 
 
 def fly_job(job: Job) -> dict[str, Any]:
@@ -36,7 +38,7 @@ def fly_job(job: Job) -> dict[str, Any]:
     for case, values in enumerate(job.values, start=job.first_case):
         counts, peaks_rad = np.zeros(BINS, np.int64), np.full(4, -1.0)
         try:
-            _fly(job.space.scenario(case, values), peaks_rad, counts)
+            _fly(job.space.scenario(case, values), job.settled, peaks_rad, counts)
         except (SimulationError, InputError) as error:
             failures[str(case)] = str(error)
         peaks = [None if peak < 0 else math.degrees(peak) for peak in peaks_rad]
@@ -54,8 +56,9 @@ def fly_job(job: Job) -> dict[str, Any]:
     }
 
 
-def _fly(scenario: Scenario, peaks_rad: Array, counts: Integers) -> None:
-    tally = bind(_tally, peaks_rad, counts, scenario.settle_s, then=(0, peaks_rad, Row.zeros()))
+def _fly(scenario: Scenario, settled: bool, peaks_rad: Array, counts: Integers) -> None:
+    times_s = scenario.settle_s, scenario.settle_s if settled else 0.0
+    tally = bind(_tally, peaks_rad, counts, *times_s, then=(0, peaks_rad, Row.zeros()))
     for stretch in flown_rows(scenario):
         tally(*stretch)
 
@@ -65,6 +68,7 @@ def _tally(
     peaks_rad: Array,
     counts: Integers,
     settle_s: float,
+    count_from_s: float,
     goal: int,
     target: Array,
     rows: Records[Row],
@@ -72,7 +76,7 @@ def _tally(
     for row in rows:
         error = from_goal(row, goal, target, row.q_ib)
         angle, axis = rotation_angle(error), largest(angles_of(error))
-        counts[bin_of(axis)] += 1
+        counts[bin_of(axis)] += row.time_s >= count_from_s
         for settled in range(2 if row.time_s >= settle_s else 1):
             peaks_rad[settled] = max(peaks_rad[settled], angle)
             peaks_rad[2 + settled] = max(peaks_rad[2 + settled], axis)

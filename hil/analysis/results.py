@@ -1,10 +1,12 @@
 """An analysis's summary and worst case, worked out from its folder alone."""
 
 import contextlib
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from flightsw.math.records import Array
 from hil.analysis.cases import FIGURES
 from hil.analysis.space import Space
 from hil.analysis.statistics import ecss_readings, influence
@@ -25,10 +27,16 @@ def summarize_analysis(store: Store, space: Space) -> Summary:
         name: float(values.max()) if len(values) else None for name, values in figures.items()
     }
     limits = {k: v for k, v in space.document["requirements"].items() if k in _POINTING}
-    requirements = [
+    requirements: list[dict[str, Any]] = [
         each | {"runs_over": int((figures[each["name"]] > each["limit"]).sum())}
         for each in verdicts(limits, largest)
     ]
+    for each in requirements:
+        if each["runs_over"]:
+            path = store.path / f"worst-{each['name']}.toml"
+            each["scenario"] = _worst_case(store, space, store.figure(each["name"]), path).get(
+                "scenario"
+            )
     badness = np.minimum(store.badness[done], 180.0)
     influences = [
         {"name": parameter.name, "share": influence(values, badness)}
@@ -39,6 +47,7 @@ def summarize_analysis(store: Store, space: Space) -> Summary:
         "format": ANALYSIS_FORMAT,
         "name": space.document["name"],
         "kind": options["kind"],
+        "settled": store.settled,
         "passed": bool(done.all())
         and not store.failures
         and all(r["passed"] for r in requirements),
@@ -50,7 +59,7 @@ def summarize_analysis(store: Store, space: Space) -> Summary:
             {"case": case, "reason": store.failures[case], "values": _named(space, store, case)}
             for case in sorted(store.failures)
         ],
-        "worst": largest | _worst_case(store, space),
+        "worst": largest | _worst_case(store, space, store.badness, store.path / WORST),
         "quartiles": {
             name: np.quantile(values, [0, 0.25, 0.5, 0.75, 1]).tolist()
             for name, values in figures.items()
@@ -59,6 +68,7 @@ def summarize_analysis(store: Store, space: Space) -> Summary:
         "ecss": ecss_readings(store),
         "influence": sorted(influences, key=lambda each: -each["share"]),  # type: ignore[operator]
         "requirements": requirements,
+        "requirements_unchecked": [k for k in space.document["requirements"] if k not in limits],
         "folder": str(store.path),
         "report": str(store.path / REPORT),
     }
@@ -72,18 +82,18 @@ def _named(space: Space, store: Store, case: int) -> dict[str, float]:
     }
 
 
-def _worst_case(store: Store, space: Space) -> dict[str, Any]:
+def _worst_case(store: Store, space: Space, badness: Array, path: Path) -> dict[str, Any]:
     """The worst of those that are scenarios at all: a normal draw can be out of range."""
     for case in np.flatnonzero(store.done)[
-        np.argsort(-store.badness[store.done], kind="stable")
+        np.argsort(-badness[store.done], kind="stable")
     ].tolist():
         with contextlib.suppress(InputError):
             scenario = space.scenario(case, store.values[case])
-            save_scenario(scenario, store.path / WORST)
+            save_scenario(scenario, path)
             return {
                 "case": case,
                 "values": _named(space, store, case),
                 "truth": scenario.file.truth.model_dump(),
-                "scenario": str(store.path / WORST),
+                "scenario": str(path),
             }
     return {}

@@ -30,6 +30,7 @@ class Store:
         self.path = path.absolute()
         self.manifest = read_manifest(path / MANIFEST, ANALYSIS_FORMAT)
         runs = self.manifest["options"]["runs"]
+        self.settled = bool(self.manifest["options"].get("settled"))
         self.done = np.zeros(runs, bool)
         self.values = np.zeros((runs, parameter_count))
         self.figures = np.full((runs, len(FIGURES)), np.nan)
@@ -38,22 +39,29 @@ class Store:
         if (path / CASES).exists():
             with (path / CASES).open("rb") as lines:
                 for line in lines:
-                    with contextlib.suppress(json.JSONDecodeError):  # blank, or cut off by a kill
+                    with contextlib.suppress(json.JSONDecodeError):  # cut off by a kill
                         self._take(json.loads(line))
 
     def figure(self, name: str) -> Array:
         return self.figures[:, FIGURES.index(name)]
 
     @property
+    def axis_errors_deg(self) -> Array:
+        """The largest of each case, over the span that the analysis is about."""
+        return self.figure("settled_max_axis_deg" if self.settled else "max_axis_deg")
+
+    @property
     def badness(self) -> Array:
-        """The largest axis error of each case. One that diverged is worse than any."""
-        badness = np.nan_to_num(self.figure("max_axis_deg"), nan=-1.0)
+        """The same, but a case that diverged is worse than any."""
+        badness = np.nan_to_num(self.axis_errors_deg, nan=-1.0)
         badness[list(self.failures)] += 360.0
         return badness
 
     def add(self, result: dict[str, Any]) -> None:
-        with (self.path / CASES).open("a", encoding="utf-8") as file:
-            file.write(f"\n{json.dumps(result, separators=(',', ':'))}\n")
+        with (self.path / CASES).open("a+b") as file:
+            file.seek(max(0, file.tell() - 1))
+            start = "" if file.read() in (b"", b"\n") else "\n"  # after a line that was cut off
+            file.write(f"{start}{json.dumps(result, separators=(',', ':'))}\n".encode())
         self._take(result)
 
     def _take(self, result: dict[str, Any]) -> None:

@@ -19,6 +19,7 @@ from hil.record.folder import SCENARIO, save_summary
 from hil.report.analysis import write_analysis_report
 from hil.scenario.advice import warnings_for
 from hil.scenario.loading import load_scenario
+from hil.scenario.resolved import Scenario
 from hil.summary import Summary
 
 
@@ -34,7 +35,8 @@ def analyze(arguments: Namespace) -> int:
     except InputError as error:
         raise InputError(f"{arguments.scenario}: {error}") from error
     options = {key: getattr(arguments, key) for key in ("kind", "probability", "confidence")} | {
-        "runs": runs
+        "runs": runs,
+        "settled": _judges_settled(arguments, scenario),
     }
     where = (
         cluster_workers(arguments.scheduler)
@@ -81,6 +83,15 @@ def reopen(path: Path) -> Summary:
     return summary
 
 
+def _judges_settled(arguments: Namespace, scenario: Scenario) -> bool:
+    """After a random start, the whole run's error tells of nothing but that start."""
+    settles = scenario.settle_s <= scenario.steps * scenario.file.step_s
+    if arguments.settled and not settles:
+        raise InputError(f"{arguments.scenario}: --settled: the run ends before its settling time")
+    initial = scenario.file.initial
+    return settles and bool(arguments.settled or initial.random_attitude or initial.tumble_deg_s)
+
+
 def _compile(space: Space) -> None:
     """One step of one case fills the cache once, instead of in every worker."""
     document = {k: v for k, v in space.document.items() if k != "duration_orbits"} | {
@@ -105,15 +116,19 @@ def _lines(summary: Summary) -> list[str]:
         f"{name} {figure(ecss[f'{name}_deg'])}" for name in ("ensemble", "temporal", "mixed")
     )
     weighty = [each["name"] for each in summary["influence"][:3] if each["share"]]
+    span, unchecked = " once settled" * summary["settled"], summary["requirements_unchecked"]
+    broken = [each for each in summary["requirements"] if each.get("scenario")]
     return [
         f"{summary['name']}, {summary['kind']}: {verdict_of(summary)}",
         f"  flown       {summary['runs']} runs in {summary['wall_s']:.1f} s, "
         f"{summary['diverged']} diverged",
         f"  axis error  {figure(worst['max_axis_deg'])} deg at worst; "
         f"once settled, {figure(worst['settled_max_axis_deg'])}",
-        f"  ECSS        {readings} deg, at {100 * ecss['probability']:g} %",
+        f"  ECSS        {readings} deg{span}, at {100 * ecss['probability']:g} %",
         f"  most from   {', '.join(weighty) or 'no one value'}",
         *requirement_lines(summary),
+        *([f"  not checked {', '.join(unchecked)}"] if unchecked else []),
         f"  worst case  {worst.get('scenario')}",
+        *(f"              {each['scenario']}" for each in broken),
         f"  report      {summary['report']}",
     ]

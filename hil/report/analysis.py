@@ -10,7 +10,7 @@ _BAR = {"type": "bar", "marker": {"color": "#0072b2"}}
 
 
 def write_analysis_report(store: Store, summary: Summary) -> None:
-    errors = store.figure("max_axis_deg")
+    errors, span = store.axis_errors_deg, ", once settled" if store.settled else ""
     counts, edges = np.histogram(
         errors[~np.isnan(errors)], bins=min(60, 1 + int(2 * summary["runs"] ** 0.5))
     )
@@ -30,7 +30,7 @@ def write_analysis_report(store: Store, summary: Summary) -> None:
     charts = [
         {
             "title": "Histogram",
-            "note": "The largest axis error of each run.",
+            "note": f"The largest axis error of each run{span}.",
             "x": "deg",
             "y": "runs",
             "traces": [bars],

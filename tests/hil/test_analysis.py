@@ -115,6 +115,21 @@ def test_the_worst_case_repeats_exactly_over_a_link(tmp_path, planner):
     assert again["pointing"]["max_axis_deg"] == pytest.approx(worst["max_axis_deg"], rel=1e-14)
 
 
+def test_after_a_random_start_the_settled_error_is_judged(tmp_path):
+    scenario = *QUICK, "initial.random_attitude=true", "requirements.settled_max_deg=1e-6"
+    summary = analyze("montecarlo", tmp_path, "--runs", 6, scenario=scenario).json
+    worst, broken = summary["worst"], summary["requirements"][0]
+    assert summary["ecss"]["ensemble_deg"] == worst["settled_max_axis_deg"] < worst["max_axis_deg"]
+    assert summary["ecss"]["temporal_deg"] < 1.006 * worst["settled_max_axis_deg"]
+    assert "wheel_momentum_fraction" in summary["requirements_unchecked"]
+    for path, key in (
+        (worst["scenario"], "settled_max_axis_deg"),
+        (broken["scenario"], broken["name"]),
+    ):
+        assert flown(shipped(path)).summary["pointing"][key] == pytest.approx(worst[key])
+    assert all(map(json.loads, (tmp_path / "cases.jsonl").read_text().splitlines()))
+
+
 def test_the_swarm_finds_a_worst_case_that_is_no_corner(tmp_path):
     turned = "dispersions.initial.quaternion={low=[-1,0.1,0,0],high=[2,0.1,0,0]}"
     scenario = "wheels-nadir", "duration_s=1", "settle_s=0", turned

@@ -47,6 +47,7 @@ def test_saving_keeps_the_other_scenarios_and_never_overwrites_another_file(stor
     [
         (sets("name=new"), "has no figures of 'new'"),
         (["--tolerance", "max_dg=1"], "the nearest is max_deg"),
+        (["--tolerance", "5"], "write 5% or 500%"),
         (["--tolerance", "nan"], "expected such as"),
     ],
 )

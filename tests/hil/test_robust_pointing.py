@@ -5,7 +5,7 @@ import pytest
 
 from flightsw.planning import make_plan
 from hil.first_plan import first_request
-from tests.support import flown, hil, sets, shipped
+from tests.support import custom, flown, hil, sets, shipped
 
 CORNER = (
     "truth.inertia_error=[0.05,-0.05,-0.05]",
@@ -62,6 +62,22 @@ def test_other_craft_need_no_tuning(name, inclination):
     )
     assert axis_errors(*changes)[0] < 4.5
     assert axis_errors(*changes, *CORNER)[1] < 7
+
+
+def test_a_slender_craft_acquires_from_any_attitude():
+    """The gains that damp its small errors best leave it tumbling half of the time."""
+    craft = {"mass_kg": 2.4, "inertia_kg_m2": [0.0118, 0.0122, 0.0042], "box_m": [0.1, 0.1, 0.227]}
+    for seed in range(1, 5):
+        scenario = custom(
+            seed=seed,
+            duration_s=25_000,
+            step_s=4,
+            orbit={"altitude_km": 415, "inclination_deg": 51.6},
+            spacecraft=craft | {"center_of_mass_m": [0.001, 0, 0.003]},
+            magnetorquers={"max_dipole_a_m2": 0.2},
+            initial={"random_attitude": True, "tumble_deg_s": 1},
+        )
+        assert flown(scenario).summary["modes"]["last"] == "track"
 
 
 def test_the_riccati_matrix_is_a_lyapunov_function_of_the_real_loop():

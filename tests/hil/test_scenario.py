@@ -137,6 +137,21 @@ def test_a_density_alone_means_a_constant_atmosphere(tmp_path):
     assert given_density.file.environment.atmosphere == "constant"
 
 
+@pytest.mark.parametrize(
+    "slip",
+    [
+        "spacecraft.box_m=[226,226,454]",
+        "truth.inertia_error=[5,3,2]",
+        "sensors.magnetometer.noise_t=100",
+        "wheels.max_momentum_nms=5000",
+        "guidance.boresight=[0,0,1]",
+    ],
+)
+def test_a_likely_slip_of_unit_or_sign_is_named(slip):
+    scenario = shipped("imaging-pass", "wheels.spin_inertia_kg_m2=1e-3", slip)
+    assert slip.split("=")[0] in [warning.split(":")[0] for warning in warnings_for(scenario)]
+
+
 def test_past_the_field_model_there_is_one_warning():
     assert warnings_for(shipped("magnetic-6u")) == []
     (warning,) = warnings_for(shipped("magnetic-6u", "epoch=2033-01-01"))
