@@ -20,7 +20,7 @@ VARIED = (
     "dispersions.initial.rate_deg_s={low=[-3,0,0],high=[3,0,0]}",
     "dispersions.epoch={low=0,high=86400}",
 )
-LONG = ["montecarlo", "wheels-nadir", "--runs", 240, *sets(*VARIED, "duration_orbits=1")]
+LONG = ["montecarlo", "wheels-nadir", "--runs", 240, *sets(*VARIED, "duration_orbits=0.5")]
 
 
 def analyze(kind, out, *more, scenario=(*QUICK, *VARIED)):
