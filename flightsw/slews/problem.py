@@ -104,7 +104,8 @@ def limits_for(request: PlanRequest, now: Motion) -> Records[Limits]:
     )
     most_nm = np.maximum(craft.wheel_max_torque_nm[working] - friction_nm, 1e-12)
     shares = np.linalg.pinv(axes.T)
-    rows = _envelope(axes, most_nm) if len(axes) == 4 else shares / most_nm[:, None]
+    least_norm = shares / most_nm[:, None]
+    rows = _envelope(axes, most_nm) if len(axes) == 4 else least_norm
     limits.torque_rows, limits.per_torque_b[: len(rows)] = len(rows), rows / usable
     limits.momentum_rows, limits.per_momentum_b[: len(axes)] = (
         len(axes),
@@ -112,7 +113,7 @@ def limits_for(request: PlanRequest, now: Motion) -> Records[Limits]:
     )
     if len(axes) == 4:
         traded = np.linalg.svd(axes.T)[2][-1]
-        limits.per_least_norm_torque_b = shares / most_nm[:, None] / usable
+        limits.per_least_norm_torque_b = least_norm / usable
         limits.per_traded_torque = traded / most_nm / usable
         limits.per_traded_momentum = traded / most_nms / usable
     bias_nms = inertias * request.config.wheel_bias_rad_s[working]
@@ -228,9 +229,9 @@ def trading_overfills(limits: Records[Limits], knots: Records[Knot]) -> bool:
     times_s, loads = _sampled_loads(without_trading(limits), knots)
     per_trade = limits[0].per_traded_torque
     takes_part = np.abs(per_trade) > 1e-6 * np.abs(per_trade).max()
-    ends_nm = (np.array([[[-1.0]], [[1.0]]]) - loads[:, :4])[..., takes_part] / per_trade[
-        takes_part
-    ]
+    # Each wheel allows trades between two ends. Allocation makes the least that all allow.
+    torques = loads[:, :4][:, takes_part]
+    ends_nm = np.array([-1.0 - torques, 1.0 - torques]) / per_trade[takes_part]
     least_nm = np.clip(0.0, ends_nm.min(axis=0).max(axis=1), ends_nm.max(axis=0).min(axis=1))
     traded_nms = np.maximum.accumulate(np.abs(np.cumsum(least_nm * np.gradient(times_s))))
     fills = np.abs(loads[:, 4:8]) + np.outer(traded_nms, np.abs(limits[0].per_traded_momentum))

@@ -34,9 +34,8 @@ def summarize_analysis(store: Store, space: Space) -> Summary:
     for each in requirements:
         if each["runs_over"]:
             path = store.path / f"worst-{each['name']}.toml"
-            each["scenario"] = _worst_case(store, space, store.figure(each["name"]), path).get(
-                "scenario"
-            )
+            furthest = _worst_case(store, space, store.figure(each["name"]), path)
+            each["scenario"] = furthest.get("scenario")
     badness = np.minimum(store.badness[done], 180.0)
     influences = [
         {"name": parameter.name, "share": influence(values, badness)}

@@ -85,11 +85,11 @@ def reopen(path: Path) -> Summary:
 
 def _judges_settled(arguments: Namespace, scenario: Scenario) -> bool:
     """After a random start, the whole run's error tells of nothing but that start."""
-    settles = scenario.settle_s <= scenario.steps * scenario.file.step_s
-    if arguments.settled and not settles:
+    if arguments.settled and not scenario.settles:
         raise InputError(f"{arguments.scenario}: --settled: the run ends before its settling time")
     initial = scenario.file.initial
-    return settles and bool(arguments.settled or initial.random_attitude or initial.tumble_deg_s)
+    wanted = arguments.settled or initial.random_attitude or initial.tumble_deg_s
+    return scenario.settles and bool(wanted)
 
 
 def _compile(space: Space) -> None:

@@ -42,7 +42,7 @@ def _out_of_range(scenario: Scenario) -> Iterator[str]:
     age_days = abs((start.epoch - (start.elements_epoch or start.epoch)).days)
     if age_days > _ELEMENTS_LAST_DAYS:
         yield f"epoch: {age_days} days from that of orbit.file, whose elements hold for days only"
-    if scenario.settle_s > scenario.steps * file.step_s:
+    if not scenario.settles:
         key = "settle_s" if file.settle_s else "settle_orbits"
         yield f"{key}: the run ends before it, so there are no settled figures"
     if np.any(np.abs(file.spacecraft.center_of_mass_m) > np.array(file.spacecraft.box_m) / 2):
@@ -54,7 +54,7 @@ def _out_of_range(scenario: Scenario) -> Iterator[str]:
         yield "sensors: a first attitude needs a star tracker, or sun sensors and a magnetometer"
     for name in ("faults", "commands"):
         for index, entry in enumerate(getattr(file, name)):
-            if entry.at_s > scenario.steps * file.step_s:
+            if entry.at_s > scenario.last_tick_s:
                 yield f"{name}[{index}].at_s: has no effect, as the run ends before it"
     steering = file.wheels if flight.actuator == "wheels" and flight.closed_loop else None
     if steering and np.linalg.matrix_rank(steering.axes, tol=1e-6) < 3:

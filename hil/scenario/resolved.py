@@ -38,6 +38,15 @@ class Scenario:
         """There is one tick more than steps: the last instant is sensed and recorded too."""
         return max(1, round(self.duration_s / self.file.step_s))
 
+    @property
+    def last_tick_s(self) -> float:
+        return self.steps * self.file.step_s
+
+    @property
+    def settles(self) -> bool:
+        """Whether the run lasts until its settling time."""
+        return self.settle_s <= self.last_tick_s
+
     def document(self) -> dict[str, Any]:
         """Every default is written out, so that it means the same if a default changes."""
         return self.file.model_copy(update={"epoch": self.start.epoch}).model_dump(
