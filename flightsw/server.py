@@ -44,6 +44,8 @@ class _Session:
         self.number = hello.session
         self.timeout_s = float(hello.body["timeout_s"])
         self.sequence = 0
+        self.failure: str | None = None
+        """Why the run broke off. The host may miss it once, so it is told until it says goodbye."""
         self._realtime = bool(hello.body.get("realtime"))
         self._orders_obeyed = self._events_told = 0
         self.last_reply = self.frame(Kind.WELCOME, {"software": f"swarmpoint {__version__}"})
@@ -144,6 +146,8 @@ class Server:
             elif (session := self._session_of(message)) is not None:
                 if message.kind == Kind.BYE:
                     self._say_goodbye(session, message)
+                    if session.failure:
+                        raise LinkLostError(session.failure)
                     return session.sequence
                 if message.kind != Kind.WAIT:
                     self._reply(session, message)
@@ -155,7 +159,8 @@ class Server:
                 and time.monotonic() - self._heard_at > self._session.timeout_s
             ):
                 raise LinkLostError(
-                    f"link lost: nothing from the simulator on {self._transport.name} "
+                    self._session.failure
+                    or f"link lost: nothing from the simulator on {self._transport.name} "
                     f"for {self._session.timeout_s:g} s"
                 )
 
@@ -166,16 +171,19 @@ class Server:
         time.sleep(_POLL_S)
 
     def _reply(self, session: _Session, message: Message) -> None:
-        if message.sequence == session.sequence:  # the host missed our reply; do not step twice
+        if session.failure:
+            self._refuse(message, session.failure)
+        elif message.sequence == session.sequence:  # the host missed our reply; do not step twice
             self._transport.send(session.last_reply)
         elif message.kind == Kind.SENSORS and message.sequence > session.sequence:
             try:
                 self._transport.send(session.answer(message))
             except (TypeError, ValueError) as error:
                 reason = f"sensor frame {message.sequence} cannot be used: {error}"
-                reason = f"plugins.law: {error}" if isinstance(error, PluginError) else reason
+                if isinstance(error, PluginError):
+                    reason = f"plugins.law: {error}"
+                session.failure = reason
                 self._refuse(message, reason)
-                raise LinkLostError(reason) from error
 
     def _session_of(self, message: Message) -> _Session | None:
         """The session that a message belongs to or opens. Others are refused."""

@@ -97,7 +97,24 @@ def test_a_sensor_frame_of_the_wrong_length_ends_both_sides(served, sensors):
     session, serving = served
     with pytest.raises(LinkLostError, match="does not hold"):
         session.exchange(Kind.SENSORS, (sensors[0][:-1], []))
-    assert isinstance(serving.exception(10), LinkLostError)
+    session.close()
+    assert "does not hold" in str(serving.exception(10))
+
+
+def test_the_reason_for_breaking_off_is_repeated_to_a_host_that_missed_it(served, sensors):
+    session, _ = served
+    session.post_tick(Kind.SENSORS, (sensors[0][:-1], []))
+    while decode(session.transport.receive(60)).kind != Kind.REFUSE:
+        pass
+    with pytest.raises(LinkLostError, match=r"sensor frame 1 .*does not hold"):
+        session.exchange(Kind.SENSORS, sensors)
+
+
+def test_a_side_that_broke_off_ends_with_its_reason_if_no_goodbye_comes(ends, sensors):
+    serving, session = in_background(server.Server(ends[1]).serve), HostSession(ends[0], 1)
+    session.open(CONFIG, 30)
+    session.post_tick(Kind.SENSORS, (sensors[0][:-1], []))
+    assert "does not hold" in str(serving.exception(60))
 
 
 def test_a_bad_configuration_is_refused_by_key_and_a_dead_host_is_noticed(ends, sensors):
