@@ -1,5 +1,6 @@
 """The flight software as a whole: the step, and the plans and orders that are handled beside it."""
 
+import functools
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from typing import Any
@@ -145,12 +146,9 @@ class FlightComputer:
         )
         now = float(known.time_s), position, velocity
         if config.guidance.planner == "published" and not known.uses_filter:
-            then_s, old_position, old_velocity = self._anchor
-            nominal = coast(
-                old_position, old_velocity, np.array([then_s, now[0]]), config.environment.j2
-            )[:, -1]
-            if norm(vec3(nominal[0]) - position) < _ANCHOR_TOLERANCE_M:
-                now = now[0], vec3(nominal[0]), vec3(nominal[1])
+            nominal = _coasted(*self._anchor, now[0], config.environment.j2)
+            if norm(nominal[0] - position) < _ANCHOR_TOLERANCE_M:
+                now = now[0], *nominal
         self._anchor = now
         return now
 
@@ -206,6 +204,14 @@ class FlightComputer:
         if order.mode not in (None, "auto", "safe") and not is_able(state.thresholds, state.known):
             return "too few actuators work"
         return None
+
+
+@functools.lru_cache(maxsize=64)
+def _coasted(
+    from_s: float, position_i_m: Vec3, velocity_i_m_s: Vec3, to_s: float, j2: bool
+) -> tuple[Vec3, Vec3]:
+    position, velocity = coast(position_i_m, velocity_i_m_s, np.array([from_s, to_s]), j2)[:, -1]
+    return vec3(position), vec3(velocity)
 
 
 def _refused(told: dict[str, Any], reason: str) -> Event:

@@ -1,7 +1,9 @@
 """The simulator as a whole: the plant, its tables and timeline, and the rows not yet recorded."""
 
+import functools
 import math
 from collections import defaultdict
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -12,12 +14,13 @@ from flightsw.math.motion import AT_REST, Motion, compose
 from flightsw.math.quaternions import quat
 from flightsw.math.randomness import seed_streams
 from flightsw.math.records import Array, Records, columns
-from flightsw.math.vectors import ZERO, norm, vec3
+from flightsw.math.vectors import ZERO, Vec3, norm, vec3
 from flightsw.models import parts
 from flightsw.models.constants import EARTH_RADIUS_M
 from flightsw.models.craft import describe_craft
 from flightsw.models.orbit import coast, orbital_frame
-from flightsw.models.outlook import MOST_NODES, tabulate
+from flightsw.models.outlook import MOST_NODES, Outlook, tabulate
+from flightsw.models.settings import Environment
 from flightsw.models.suite import describe_suite
 from groundsim.config import SimulatorConfig
 from groundsim.dynamics import Body
@@ -114,10 +117,9 @@ class Simulator:
             raise SimulationError(f"the craft had re-entered by t = {time_s:g} s")
         spacing_s = 10.0 if config.step_s < 4.0 else 20.0
         intervals = int(min(MOST_NODES - 1, 1.15 * self._piece_s / spacing_s))
-        times_s = time_s + spacing_s * np.arange(intervals + 1)
-        positions, _ = coast(position, vec3(plant.velocity_i_m_s), times_s, config.environment.j2)
-        tabulate(plant.outlook, config.environment, config.epoch, times_s, positions)
-        self._piece_s = self._holds_for_s(times_s - time_s)
+        orbit = time_s, position, vec3(plant.velocity_i_m_s)
+        plant.outlook = _outlook(config.environment, config.epoch, *orbit, spacing_s, intervals)[0]
+        self._piece_s = self._holds_for_s(spacing_s * np.arange(intervals + 1, dtype=np.float64))
         self._tabulated_until = self.tick + math.floor(self._piece_s / config.step_s)
 
     def _holds_for_s(self, elapsed_s: Array) -> float:
@@ -128,6 +130,23 @@ class Simulator:
         pressure_pa = craft.density_factor * densest * speed_m_s**2 + 5e-6  # and sunlight
         off_m = 2.0 * pressure_pa * craft.face_area_m2.max() / craft.mass_kg * elapsed_s**2
         return float(elapsed_s[off_m <= _PATH_TOLERANCE_M].max(initial=_SHORTEST_PIECE_S))
+
+
+@functools.lru_cache(maxsize=16)
+def _outlook(
+    environment: Environment,
+    epoch: datetime,
+    time_s: float,
+    position_i_m: Vec3,
+    velocity_i_m_s: Vec3,
+    spacing_s: float,
+    intervals: int,
+) -> Records[Outlook]:
+    """The cases of an analysis often share their first piece, which is the longest."""
+    outlook, times_s = Outlook.zeros(), time_s + spacing_s * np.arange(intervals + 1)
+    positions, _ = coast(position_i_m, velocity_i_m_s, times_s, environment.j2)
+    tabulate(outlook[0], environment, epoch, times_s, positions)
+    return outlook
 
 
 def _set_up(plant: Plant, config: SimulatorConfig) -> None:

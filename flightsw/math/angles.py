@@ -10,16 +10,37 @@ from flightsw.math.motion import Motion, compose
 from flightsw.math.quaternions import Quat
 from flightsw.math.vectors import Vec3, arctangent
 
+_Pair = tuple[float, float]
+
 
 @formula
 def angles_of(q: Quat) -> Vec3:
     """Roll, pitch and yaw of a unit quaternion, in radians."""
+    roll, pitch, yaw = _sines_and_cosines(q)
+    return Vec3(arctangent(*roll), arctangent(*pitch), arctangent(*yaw))
+
+
+@formula
+def largest_angle(q: Quat) -> float:
+    """The largest magnitude among the three, for the cost of one arctangent."""
+    roll, pitch, yaw = _sines_and_cosines(q)
+    sine, cosine = abs(yaw[0]), yaw[1]
+    for other_sine, other_cosine in (roll, pitch):
+        ahead = abs(other_sine) * cosine - other_cosine * sine
+        if ahead > 0.0 or (ahead == 0.0 and other_cosine < 0.0):
+            sine, cosine = abs(other_sine), other_cosine
+    return arctangent(sine, cosine)
+
+
+@formula
+def _sines_and_cosines(q: Quat) -> tuple[_Pair, _Pair, _Pair]:
+    """Those of roll and pitch are scaled by the cosine of yaw."""
     w, x, y, z = q
     sine = 2.0 * (x * y + w * z)
-    return Vec3(
-        arctangent(2.0 * (w * x - y * z), 1.0 - 2.0 * (x * x + z * z)),
-        arctangent(2.0 * (w * y - x * z), 1.0 - 2.0 * (y * y + z * z)),
-        arctangent(sine, math.sqrt(max(0.0, 1.0 - sine * sine))),
+    return (
+        (2.0 * (w * x - y * z), 1.0 - 2.0 * (x * x + z * z)),
+        (2.0 * (w * y - x * z), 1.0 - 2.0 * (y * y + z * z)),
+        (sine, math.sqrt(max(0.0, 1.0 - sine * sine))),
     )
 
 

@@ -78,8 +78,15 @@ def _entry_point(dispatcher: Any, signature: tuple[Any, ...]) -> Any:
 def _type_of(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return _array_type(value.dtype, value.ndim) if value.flags.carray else numba.typeof(value)
+    if isinstance(value, numba.types.CompileResultWAP):
+        return _pointer_type(value)
+    return numba.typeof(value)
+
+
+@functools.cache
+def _pointer_type(pointer: Any) -> Any:
     with warnings.catch_warnings(action="ignore"):  # numba calls pointers to kernels experimental
-        return numba.typeof(value)
+        return numba.typeof(pointer)
 
 
 @functools.cache

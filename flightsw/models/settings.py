@@ -23,7 +23,7 @@ from flightsw.models.tables import (
 
 def check_inertia(inertia: Array) -> None:
     """Refuse a tensor that no rigid body has."""
-    if not np.allclose(inertia, inertia.T, rtol=0, atol=1e-9 * np.abs(inertia).max()):
+    if not np.abs(inertia - inertia.T).max() <= 1e-9 * np.abs(inertia).max():
         raise ValueError("an inertia tensor must be symmetric")
     small, middle, large = np.linalg.eigvalsh(inertia)
     moments = f"{small:.6g}, {middle:.6g} and {large:.6g}"

@@ -32,7 +32,12 @@ def flown_rows(scenario: Scenario) -> Iterator[tuple[int, Array, Records[Row]]]:
         if event["event"] == "plan_refused" and scenario.file.guidance.goal == "slew":
             raise SimulationError(f"the slew is refused: {event['reason']}")
 
-    fused = Fused(simulator, scenario.flight, follow, planner=_plan_once)
+    def plan(request: PlanRequest) -> Future[Plan]:
+        unchanged = request.config is scenario.flight
+        return _plan_once(request, config_json if unchanged else request.config.model_dump_json())
+
+    config_json = scenario.flight.model_dump_json()
+    fused = Fused(simulator, scenario.flight, follow, planner=plan)
     while simulator.tick < ticks:
         try:
             sound = fused.advance(min(simulator.ticks_ahead(), ticks - simulator.tick))
@@ -45,10 +50,10 @@ def flown_rows(scenario: Scenario) -> Iterator[tuple[int, Array, Records[Row]]]:
             raise SimulationError(f"the run diverged at t = {rows[-1].time_s:g} s")
 
 
-def _plan_once(request: PlanRequest) -> Future[Plan]:
+def _plan_once(request: PlanRequest, config_json: str) -> Future[Plan]:
     """A plan is a pure function of its request, and many cases make the same requests."""
-    config, craft, *numbers, previous = request
-    key = config.model_dump_json(), columns(craft).tobytes(), *numbers
+    _, craft, *numbers, previous = request
+    key = config_json, columns(craft).tobytes(), *numbers
     key += (columns(previous.knots).tobytes(),) if previous else ()
     plan = _plans[key] = _plans.pop(key) if key in _plans else plan_at_once(request)
     for oldest in list(_plans)[:-_PLANS_KEPT]:

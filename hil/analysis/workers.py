@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
 from typing import Any, NamedTuple, TypeVar
 
+from flightsw.cli import prepare_process
 from hil.errors import BrokeOffError, InputError
 
 J = TypeVar("J")
@@ -53,7 +54,7 @@ def worker_count(asked: int | None) -> int:
 def local_workers(count: int) -> Iterator[Workers]:
     """Spawned, never forked: a fork would copy the compiler's locks."""
     context = multiprocessing.get_context("spawn")
-    pool = futures.ProcessPoolExecutor(count, context, initializer=_follow_parent)
+    pool = futures.ProcessPoolExecutor(count, context, initializer=_start_worker)
     try:
         yield Workers(pool, lambda: count)
     except BaseException:
@@ -64,9 +65,10 @@ def local_workers(count: int) -> Iterator[Workers]:
         pool.shutdown(cancel_futures=True)
 
 
-def _follow_parent() -> None:
+def _start_worker() -> None:
     """The parent deals with Ctrl-C. If it dies, so does the worker."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    prepare_process()
 
     def leave_after(parent: Any) -> None:
         parent.join()

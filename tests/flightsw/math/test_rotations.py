@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
-from hypothesis import assume, given
+from hypothesis import assume, example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 from flightsw.math import quaternions as qt
-from flightsw.math.angles import angles_of, motion_of
+from flightsw.math.angles import angles_of, largest_angle, motion_of
 from flightsw.math.vectors import ZERO, arctangent, cross, determinant, mat3, solve, transpose
 from tests.support import quaternions, rotation, vectors
 
@@ -66,3 +66,12 @@ def test_rate_and_acceleration_are_the_derivatives_of_the_attitude(angles, rates
 @given(st.floats(-1, 1), st.floats(-3, 30))
 def test_the_quick_arctangent_is_the_librarys(y, x):
     assert arctangent(y, x) == pytest.approx(np.arctan2(y, x), rel=1e-15, abs=1e-300)
+
+
+@given(quaternions)
+@example(qt.Quat(0.0, 1.0, 0.0, 0.0))
+@example(qt.Quat(0.0, 0.0, 1.0, 0.0))
+@example(qt.Quat(0.0, 0.0, 0.0, 1.0))
+@example(qt.Quat(0.5, 0.5, 0.5, 0.5))
+def test_the_largest_angle_is_that_of_the_three(q):
+    assert largest_angle(q) == pytest.approx(max(map(abs, angles_of(q))), abs=1e-12)
