@@ -6,7 +6,7 @@ from flightsw.control.allocation import WheelAllocator, allocate_to_wheels
 from flightsw.control.coils import CoilDriver, boost, dipole_for, drive_coils
 from flightsw.control.electrodynamic import charge_moment_for, electrodynamic_torque
 from flightsw.control.lyapunov import Law, lyapunov_torque
-from flightsw.control.momentum import MomentumGains, upkeep_torques
+from flightsw.control.momentum import MomentumGains, Trade, follow_trade, upkeep_torques
 from flightsw.control.plugged import Question, ask
 from flightsw.control.riccati import MatrixGain, covers, error_to_come_rad, matrix_torque
 from flightsw.estimation.estimator import Estimator, observe, situation_of
@@ -45,6 +45,7 @@ class FlightState(Record):
     question: Question
     matrix_gain: MatrixGain
     momentum: MomentumGains
+    trade: Trade
     allocator: WheelAllocator
     upkeep_nm: Array = shaped(MAX_WHEELS)
     """The part of the last wheel commands that was not for the body."""
@@ -99,7 +100,11 @@ def _act(state: FlightState, command: Command, knots: Records[Knot]) -> None:
         if not question.asked:
             next_mode(state.modes, state.notices, signs, state.step_s)
         mode = state.modes.current
-        if known.attitude_known and mode in (Mode.ACQUIRE.value, Mode.TRACK.value):
+        pointing = known.attitude_known and mode in (Mode.ACQUIRE.value, Mode.TRACK.value)
+        if craft.wheel_count > 3:  # at a plan's end nothing is traded
+            followed_s = time_s if pointing else knots[len(knots) - 1].time_s
+            follow_trade(state.trade, knots, craft.wheel_count, followed_s, state.step_s)
+        if pointing:
             if question.asked:
                 torque, question.asked = vec3(question.answer_b_nm), False
             elif question.plugged_in:
@@ -201,7 +206,14 @@ def _by_wheels(state: FlightState, torque_b_nm: Vec3, command: Command) -> None:
     known, allocator, torques = state.known, state.allocator, command.wheel_torque_nm
     craft, faults = known.told, known.health.fault
     from_dead_wheels = upkeep_torques(
-        state.momentum, allocator, craft, known.actuators, faults, state.step_s, torques
+        state.momentum,
+        state.trade,
+        allocator,
+        craft,
+        known.actuators,
+        faults,
+        state.step_s,
+        torques,
     )
     for wheel in range(craft.wheel_count):
         state.upkeep_nm[wheel] = torques[wheel]

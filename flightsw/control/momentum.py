@@ -4,8 +4,9 @@ import numpy as np
 
 from flightsw.control.allocation import WheelAllocator, share_among_working
 from flightsw.estimation.actuators import Actuators, expected_friction_nm
+from flightsw.guidance.reference import Knot, store_traded
 from flightsw.math.kernel import formula
-from flightsw.math.records import Array, Integers, Record, shaped
+from flightsw.math.records import Array, Integers, Record, Records, shaped
 from flightsw.math.vectors import ZERO, Vec3, vec3
 from flightsw.models.constants import MAX_WHEELS
 from flightsw.models.craft import Craft
@@ -23,6 +24,25 @@ class MomentumGains(Record):
     bias_speed_rad_s: Array = shaped(MAX_WHEELS)
 
 
+class Trade(Record):
+    """What the plan has the wheels pass among themselves."""
+
+    spin_nms: Array = shaped(MAX_WHEELS)
+    next_spin_nms: Array = shaped(MAX_WHEELS)
+    torque_nm: Array = shaped(MAX_WHEELS)
+    """The mean through the coming step."""
+
+
+@formula
+def follow_trade(
+    trade: Trade, knots: Records[Knot], wheels: int, time_s: float, step_s: float
+) -> None:
+    store_traded(knots, time_s, wheels, trade.spin_nms, trade.torque_nm)
+    store_traded(knots, time_s + step_s, wheels, trade.next_spin_nms, trade.torque_nm)
+    for wheel in range(wheels):
+        trade.torque_nm[wheel] = (trade.next_spin_nms[wheel] - trade.spin_nms[wheel]) / step_s
+
+
 def prepare_momentum_gains(
     gains: MomentumGains, craft: Craft, mean_motion_rad_s: float, step_s: float
 ) -> None:
@@ -36,6 +56,7 @@ def prepare_momentum_gains(
 @formula
 def upkeep_torques(
     gains: MomentumGains,
+    trade: Trade,
     allocator: WheelAllocator,
     craft: Craft,
     actuators: Actuators,
@@ -46,7 +67,7 @@ def upkeep_torques(
     """Fill in the motor torques that the body does not feel, and return what dead wheels put on it.
 
     They cancel friction. With more than three wheels they also draw the speeds toward those that
-    the scenario starts with, which can be chosen to keep clear of zero.
+    the scenario starts with, which can be chosen to keep clear of zero, plus the plan's trade.
     """
     on_body, unwanted = ZERO, ZERO
     rate = min(1.0 / _NULL_MOTION_S, 0.2 / step_s) if craft.wheel_count > 3 else 0.0
@@ -54,7 +75,8 @@ def upkeep_torques(
         axis, torques_nm[wheel] = vec3(craft.wheel_axis_b[wheel]), 0.0
         if not faults[FIRST_WHEEL + wheel]:
             short = gains.bias_speed_rad_s[wheel] - actuators.speed_rad_s[wheel]
-            torques_nm[wheel] = rate * craft.wheel_inertia_kg_m2[wheel] * short
+            short_nms = craft.wheel_inertia_kg_m2[wheel] * short + trade.spin_nms[wheel]
+            torques_nm[wheel] = trade.torque_nm[wheel] + rate * short_nms
             unwanted = unwanted + torques_nm[wheel] * axis
     if rate > 0.0:
         share_among_working(allocator, craft, faults, unwanted)

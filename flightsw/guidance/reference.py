@@ -16,6 +16,7 @@ from flightsw.math.motion import AT_REST, Motion
 from flightsw.math.quaternions import Quat, conjugate, inner, pure, quat, vector_part
 from flightsw.math.records import Array, Record, Records, columns, shaped
 from flightsw.math.vectors import ZERO, Vec3, store, vec3
+from flightsw.models.constants import MAX_WHEELS
 from flightsw.models.orbit import orbital_frame
 
 
@@ -26,6 +27,10 @@ class Knot(Record):
     attitude: Array = shaped(4)
     rate_rad_s: Array = shaped(3)
     acceleration_rad_s2: Array = shaped(3)
+    traded_nms: Array = shaped(MAX_WHEELS)
+    """Spin that the wheels pass among themselves in a slew. The body does not feel it."""
+    traded_nm: Array = shaped(MAX_WHEELS)
+    """Its rate of change."""
 
 
 class Reference(NamedTuple):
@@ -101,6 +106,7 @@ def store_motion(knot: Knot, motion: Motion) -> None:
 def _sample(knots: Records[Knot], time_s: float, result: Records[Knot]) -> None:
     result[0].time_s, result[0].orbital = time_s, knots[_knot_before(knots, time_s)].orbital
     store_motion(result[0], evaluate(knots, time_s))
+    store_traded(knots, time_s, MAX_WHEELS, result[0].traded_nms, result[0].traded_nm)
 
 
 @formula
@@ -129,6 +135,24 @@ def evaluate(knots: Records[Knot], time_s: float) -> Motion:
     span_s = knots[low + 1].time_s - knots[low].time_s
     share = (time_s - knots[low].time_s) / span_s
     return _between(motion_in(knots[low]), motion_in(knots[low + 1]), span_s, share)
+
+
+@formula
+def store_traded(
+    knots: Records[Knot], time_s: float, wheels: int, spins_nms: Array, torques_nm: Array
+) -> None:
+    """Each wheel's traded spin and torque, by the cubic that matches both at the knots."""
+    low = _knot_before(knots, time_s)
+    first, last = knots[low], knots[min(low + 1, len(knots) - 1)]
+    span_s = last.time_s - first.time_s
+    per_s = 1.0 / span_s if span_s > 0.0 else 0.0
+    s = max(0.0, time_s - first.time_s) * per_s
+    for wheel in range(wheels):
+        mean = (last.traded_nms[wheel] - first.traded_nms[wheel]) * per_s
+        start, end = first.traded_nm[wheel], last.traded_nm[wheel]
+        c2, c3 = 3.0 * mean - 2.0 * start - end, start + end - 2.0 * mean
+        spins_nms[wheel] = first.traded_nms[wheel] + span_s * s * (start + s * (c2 + s * c3))
+        torques_nm[wheel] = start + s * (2.0 * c2 + 3.0 * s * c3)
 
 
 @formula

@@ -1,13 +1,12 @@
 """A slew to be planned: where it starts, where it is to end, and the limits on the way."""
 
-import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from flightsw.guidance.course import PlanRequest
-from flightsw.guidance.reference import Knot, evaluate, motion_in, store_motion
+from flightsw.guidance.reference import Knot, evaluate, motion_in, store_motion, store_traded
 from flightsw.math.kernel import formula, kernel
 from flightsw.math.motion import Motion, compose
 from flightsw.math.quaternions import (
@@ -17,7 +16,7 @@ from flightsw.math.quaternions import (
     rotate_back,
     rotation_vector,
 )
-from flightsw.math.records import Array, Record, Records, columns, copy_of, shaped
+from flightsw.math.records import Array, Integers, Record, Records, columns, shaped
 from flightsw.math.vectors import ZERO, Vec3, cross, dot, mat3, vec3
 from flightsw.models.constants import MAX_CONES, MAX_WHEELS
 from flightsw.models.sunlight import sun_i_au
@@ -33,16 +32,17 @@ class Limits(Record):
     free_inertia_kg_m2: Array = shaped(3, 3)
     momentum_i_nms: Array = shaped(3)
     """Of the whole craft. Outside torques are left to the feedback."""
-    torque_rows: int
+    wheel_count: int
     per_torque_b: Array = shaped(MAX_WHEELS, 3)
-    momentum_rows: int
+    """Shared among the wheels by least norm, as is the momentum."""
     per_momentum_b: Array = shaped(MAX_WHEELS, 3)
     spare_momentum: Array = shaped(MAX_WHEELS)
     """The load of each wheel's spin that the others cancel."""
-    per_least_norm_torque_b: Array = shaped(4, 3)
-    per_traded_torque: Array = shaped(4)
-    per_traded_momentum: Array = shaped(4)
-    """With four wheels: the loads of a torque, and of a spin, that they trade among themselves."""
+    trade_count: int
+    trades_nm: Array = shaped(MAX_WHEELS, MAX_WHEELS - 3)
+    """Each column is a set of wheel torques that cancel."""
+    per_wheel_torque: Array = shaped(MAX_WHEELS)
+    per_wheel_momentum: Array = shaped(MAX_WHEELS)
     per_rate: float
     cones: int
     instrument_b: Array = shaped(MAX_CONES, 3)
@@ -103,21 +103,8 @@ def limits_for(request: PlanRequest, now: Motion) -> Records[Limits]:
         + craft.wheel_viscous_friction_nms[working] * most_nms / inertias
     )
     most_nm = np.maximum(craft.wheel_max_torque_nm[working] - friction_nm, 1e-12)
-    shares = np.linalg.pinv(axes.T)
-    least_norm = shares / most_nm[:, None]
-    rows = _envelope(axes, most_nm) if len(axes) == 4 else least_norm
-    limits.torque_rows, limits.per_torque_b[: len(rows)] = len(rows), rows / usable
-    limits.momentum_rows, limits.per_momentum_b[: len(axes)] = (
-        len(axes),
-        shares / most_nms[:, None] / usable,
-    )
-    if len(axes) == 4:
-        traded = np.linalg.svd(axes.T)[2][-1]
-        limits.per_least_norm_torque_b = least_norm / usable
-        limits.per_traded_torque = traded / most_nm / usable
-        limits.per_traded_momentum = traded / most_nms / usable
     bias_nms = inertias * request.config.wheel_bias_rad_s[working]
-    limits.spare_momentum[: len(axes)] = (bias_nms - shares @ axes.T @ bias_nms) / most_nms / usable
+    limit_wheels(limits, working, axes, usable * most_nm, usable * most_nms, bias_nms)
     limits.per_rate = 1 / math.radians(guidance.max_rate_deg_s) if guidance.max_rate_deg_s else 0.0
 
     sun, _ = sun_i_au(request.config.epoch, request.start_s)
@@ -133,35 +120,43 @@ def limits_for(request: PlanRequest, now: Motion) -> Records[Limits]:
     return table
 
 
-def _envelope(axes: Array, most_nm: Array) -> Array:
-    """The faces of all the torques that the wheels can make. With four, allocation reaches them."""
-    normals = np.array([np.cross(a, b) for a, b in itertools.combinations(axes, 2)])
-    normals = normals[np.linalg.norm(normals, axis=1) > 1e-6]
-    return np.asarray(normals / (np.abs(normals @ axes.T) @ most_nm)[:, None])
+def limit_wheels(
+    limits: Limits,
+    numbers: Integers,
+    axes_b: Array,
+    most_nm: Array,
+    most_nms: Array,
+    bias_nms: Array,
+) -> None:
+    """Of the wheels with these numbers. Any others are not used."""
+    shares, trades = np.linalg.pinv(axes_b.T), np.linalg.svd(axes_b)[0][:, 3:]
+    limits.wheel_count, limits.trade_count = int(numbers.max()) + 1, trades.shape[1]
+    limits.per_wheel_torque[numbers], limits.per_wheel_momentum[numbers] = 1 / most_nm, 1 / most_nms
+    limits.per_torque_b[numbers] = shares / most_nm[:, None]
+    limits.per_momentum_b[numbers] = shares / most_nms[:, None]
+    limits.trades_nm[numbers, : trades.shape[1]] = most_nm.mean() * trades
+    limits.spare_momentum[numbers] = trades @ trades.T @ bias_nms / most_nms
 
 
 def load_names(limits: Limits) -> list[str]:
-    names = ["the wheels' torque"] * limits.torque_rows + [
-        "the wheels' momentum"
-    ] * limits.momentum_rows
+    wheels = limits.wheel_count
+    names = ["the wheels' torque"] * wheels + ["the wheels' momentum"] * wheels
     return [*names, "max_rate_deg_s", *(f"keep_out[{index}]" for index in range(limits.cones))]
 
 
 @formula
 def store_loads(limits: Limits, motion: Motion, loads: Array) -> None:
-    """In the order of `load_names`."""
+    """In the order of `load_names`, with no spin traded."""
     q_ib, rate, acceleration = motion
     momentum = rotate_back(q_ib, vec3(limits.momentum_i_nms))
     torque = mat3(limits.free_inertia_kg_m2) @ acceleration + cross(rate, momentum)
     stored = momentum - mat3(limits.inertia_kg_m2) @ rate
-    for row in range(limits.torque_rows):
-        loads[row] = dot(vec3(limits.per_torque_b[row]), torque)
-    first = limits.torque_rows
-    for row in range(limits.momentum_rows):
-        loads[first + row] = (
-            dot(vec3(limits.per_momentum_b[row]), stored) + limits.spare_momentum[row]
+    for wheel in range(limits.wheel_count):
+        loads[wheel] = dot(vec3(limits.per_torque_b[wheel]), torque)
+        loads[limits.wheel_count + wheel] = (
+            dot(vec3(limits.per_momentum_b[wheel]), stored) + limits.spare_momentum[wheel]
         )
-    first += limits.momentum_rows
+    first = 2 * limits.wheel_count
     loads[first] = dot(rate, rate) * limits.per_rate**2
     for cone in range(limits.cones):
         apart = rotate(q_ib, vec3(limits.instrument_b[cone])) - vec3(limits.avoided_i[cone])
@@ -180,19 +175,13 @@ def _arrival(
     store_motion(result[0], rolled(evaluate(destination, time_s), vec3(roll_b_rad)))
 
 
-def _sampled_loads(limits: Records[Limits], knots: Records[Knot]) -> tuple[Array, Array]:
-    """Times and loads: at each knot, and at seven points between each two."""
+def peak_loads(limits: Records[Limits], knots: Records[Knot]) -> Array:
+    """Of the reference as it will be flown, by knot: there, and at seven points to either side."""
     times_s = np.interp(
         np.arange(8 * len(knots) - 7) / 8, np.arange(len(knots)), columns(knots).time_s
     )
     loads = np.empty((len(times_s), len(load_names(limits[0]))))
-    _loads_along(limits, knots, times_s, loads)
-    return times_s, loads
-
-
-def peak_loads(limits: Records[Limits], knots: Records[Knot]) -> Array:
-    """Of the reference as it will be flown, by knot: there, and at seven points to either side."""
-    _, loads = _sampled_loads(limits, knots)
+    _loads_along(limits, knots, times_s, np.empty((2, MAX_WHEELS)), loads)
     padded = np.pad(np.abs(loads), ((7, 7), (0, 0)))
     return np.asarray(np.lib.stride_tricks.sliding_window_view(padded, 15, axis=0)[::8].max(axis=2))
 
@@ -205,37 +194,16 @@ def overload(limits: Records[Limits], knots: Records[Knot]) -> str | None:
 
 @kernel
 def _loads_along(
-    limits: Records[Limits], knots: Records[Knot], times_s: Array, loads: Array
+    table: Records[Limits], knots: Records[Knot], times_s: Array, traded: Array, loads: Array
 ) -> None:
+    limits, wheels = table[0], table[0].wheel_count
     for sample in range(len(times_s)):
-        store_loads(limits[0], evaluate(knots, times_s[sample]), loads[sample])
-
-
-def without_trading(limits: Records[Limits]) -> Records[Limits]:
-    """Four wheels, held to the torque that least-norm sharing gives."""
-    plain = copy_of(limits[0])
-    plain[0].torque_rows, plain[0].per_torque_b[:] = 4, 0.0
-    plain[0].per_torque_b[:4] = limits[0].per_least_norm_torque_b
-    return plain
-
-
-def trading_overfills(limits: Records[Limits], knots: Records[Knot]) -> bool:
-    """Whether the spin that four wheels trade, to give more than least norm, could fill one.
-
-    The momentum rows do not know of it, as it depends on the whole path.
-    """
-    if limits[0].momentum_rows != 4:
-        return False
-    times_s, loads = _sampled_loads(without_trading(limits), knots)
-    per_trade = limits[0].per_traded_torque
-    takes_part = np.abs(per_trade) > 1e-6 * np.abs(per_trade).max()
-    # Each wheel allows trades between two ends. Allocation makes the least that all allow.
-    torques = loads[:, :4][:, takes_part]
-    ends_nm = np.array([-1.0 - torques, 1.0 - torques]) / per_trade[takes_part]
-    least_nm = np.clip(0.0, ends_nm.min(axis=0).max(axis=1), ends_nm.max(axis=0).min(axis=1))
-    traded_nms = np.maximum.accumulate(np.abs(np.cumsum(least_nm * np.gradient(times_s))))
-    fills = np.abs(loads[:, 4:8]) + np.outer(traded_nms, np.abs(limits[0].per_traded_momentum))
-    return bool(fills.max() > 1.0 + 1e-9)
+        store_loads(limits, evaluate(knots, times_s[sample]), loads[sample])
+        store_traded(knots, times_s[sample], wheels, traded[0], traded[1])
+        for wheel in range(wheels):
+            # A torque load is that on the body, which is against the wheel's own.
+            loads[sample, wheel] -= limits.per_wheel_torque[wheel] * traded[1, wheel]
+            loads[sample, wheels + wheel] += limits.per_wheel_momentum[wheel] * traded[0, wheel]
 
 
 def agility(limits: Limits, axes_b: Array) -> tuple[float, float]:

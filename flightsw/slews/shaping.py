@@ -1,7 +1,8 @@
 """Shaping a path of one family for least time, energy or L1 cost, within the limits.
 
-A point of the search holds the free functions' coefficients, then the logarithm of the duration,
-then the roll. Derivatives are taken in the few numbers that each sample depends on, and chained.
+A point of the search holds the coefficients of the traded spin, those of the free functions, the
+logarithm of the duration, and the roll. Derivatives are taken in the few numbers that each sample
+depends on, and chained.
 """
 
 import math
@@ -22,6 +23,7 @@ from flightsw.slews.samples import (
     fill_knots,
     fill_outputs,
 )
+from flightsw.slews.trading import Trading
 
 Objective = Literal["time", "energy", "l1"]
 _SOFTNESSES: tuple[float, ...] = (0.6, 0.15, 0.04, 0.01, 0.002)
@@ -46,14 +48,17 @@ class Shaper:
         self._last_attitude = np.array(attitudes[-1])
         self._tightening = np.ones((len(family.s), 1 + len(load_names(slew.limits[0]))))
         samples, functions = family.free.shape[1:]
-        self.point: Array = np.zeros(4 * functions + 2)
+        self._trading = Trading(slew.limits[0], family)
+        self._trades, self._path = slice(self._trading.size), slice(self._trading.size, -2)
+        self._wheel_loads = slice(FIRST_LOAD + 1, FIRST_LOAD + 1 + 2 * slew.limits[0].wheel_count)
+        self.point: Array = np.zeros(self._trading.size + 4 * functions + 2)
         self.point[-2], self.point[-1] = math.log(duration_s), roll_rad
         left = attitudes - family.ends[0] @ self._end_values(self.point)
-        self.point[:-2] = np.linalg.lstsq(family.free[0], left)[0].ravel()
+        self.point[self._path] = np.linalg.lstsq(family.free[0], left)[0].ravel()
         self._typical_cost = 1.0 if objective == "time" else max(self.cost(), 1e-300)
         self._merit = self._softness = math.inf
 
-        self._chain = np.zeros((samples, LOCALS, len(self.point)))
+        self._chain = np.zeros((samples, LOCALS, 4 * functions + 2))
         for component in range(4):
             self._chain[:, component:12:4, component:-2:4] = family.free.swapaxes(0, 1)
         self._bent_chain = np.empty_like(self._chain)
@@ -79,11 +84,18 @@ class Shaper:
         duration_s = math.exp(self.point[-2])
         if self.objective == "time":
             return duration_s
-        torques = self._outputs(self._locals(self.point))[:, :FIRST_LOAD]
+        torques = self._outputs(self.point, self._locals(self.point))[:, :FIRST_LOAD]
         rates = np.abs(torques) if self.objective == "l1" else torques**2 / 2
         return duration_s * float(np.trapezoid(rates.sum(axis=1), self.family.s))
 
-    def attitudes_at(self, s: Array) -> Array:
+    def moved_to(self, family: Family) -> "Shaper":
+        """The same slew, in a finer family."""
+        ending = math.exp(self.point[-2]), self.point[-1]
+        moved = Shaper(self.slew, family, self.objective, self._attitudes_at(family.s), *ending)
+        moved.point[moved._trades] = moved._trading.like(self._trading, self.point[self._trades])
+        return moved
+
+    def _attitudes_at(self, s: Array) -> Array:
         """Not normalised: the size of z is a part of the shape."""
         local_values, known = self._locals(self.point), self.family.s
         before = np.searchsorted(known, s, side="right").clip(1, len(known) - 1) - 1
@@ -96,6 +108,7 @@ class Shaper:
         knots = Knot.zeros(len(self.family.s))
         columns(knots).time_s = self.slew.start_s + math.exp(self.point[-2]) * self.family.s
         fill_knots(self._locals(self.point), knots)
+        self._trading.write(self.point[self._trades], math.exp(self.point[-2]), knots)
         return knots
 
     def _descend(self, softness: float) -> None:
@@ -108,7 +121,7 @@ class Shaper:
         self.history.append(self.cost())
 
     def _end_values(self, point: Array) -> Array:
-        ends, duration_s = np.empty((6, 4)), math.exp(min(point[-2], 20.0))
+        ends, duration_s = np.empty((6, 4)), _duration_s(point)
         fill_ends(
             self._start,
             self.slew.destination,
@@ -120,14 +133,16 @@ class Shaper:
         return ends
 
     def _locals(self, point: Array) -> Array:
-        curve = self.family.ends @ self._end_values(point) + self.family.free @ point[:-2].reshape(
-            -1, 4
-        )
+        shape = self.family.free @ point[self._path].reshape(-1, 4)
+        curve = self.family.ends @ self._end_values(point) + shape
         return np.hstack([*curve, np.full((len(self.family.s), 1), point[-2])])
 
-    def _outputs(self, local_values: Array) -> Array:
+    def _outputs(self, point: Array, local_values: Array) -> Array:
         outputs = np.empty((len(local_values), FIRST_LOAD + self._tightening.shape[1]))
         fill_outputs(self.slew.limits, local_values, outputs)
+        if self._trading.size:
+            traded = self._trading.loads(point[self._trades], _duration_s(point))
+            outputs[:, self._wheel_loads] += traded
         return outputs
 
     def _penalty(self, outputs: Array) -> Array:
@@ -151,12 +166,12 @@ class Shaper:
         return terms
 
     def _value(self, point: Array) -> float:
-        merit = self._penalty(self._outputs(self._locals(point)))[0].sum()
+        merit = self._penalty(self._outputs(point, self._locals(point)))[0].sum()
         return float(merit + point[-2] * (self.objective == "time"))
 
     def _slopes(self, point: Array) -> tuple[Array, Array]:
         local_values = self._locals(point)
-        _, first, second = self._penalty(self._outputs(local_values))
+        _, first, second = self._penalty(self._outputs(point, local_values))
         (samples, outputs), chain = first.shape, self._chain
         slopes, curvature = (
             np.empty((samples, LOCALS, outputs)),
@@ -176,9 +191,46 @@ class Shaper:
         for index in filter(movable.__getitem__, movable):
             nudge = 1e-7 * np.eye(len(point))[index]
             chain[:, :, index] = (self._locals(point + nudge) - local_values) / 1e-7
-        flat = chain.reshape(-1, len(point))
+        flat = chain.reshape(-1, chain.shape[2])
         gradient = (slopes @ first[:, :, None]).ravel() @ flat
         gradient[-2] += self.objective == "time"
         hessian = flat.T @ np.matmul(curvature, chain, self._bent_chain).reshape(flat.shape)
+        if self._trading.size:
+            wheels = self._wheel_loads
+            by_path = slopes[:, :, wheels].swapaxes(1, 2) @ chain
+            gradient, hessian = self._with_trades(
+                point,
+                gradient,
+                hessian,
+                by_path,
+                first[:, wheels].ravel(),
+                second[:, wheels].ravel(),
+            )
         # The size of z hardly matters. A little curvature keeps it from wandering.
         return gradient, hessian + 0.1 * self._softness * np.eye(len(point))
+
+    def _with_trades(
+        self,
+        point: Array,
+        gradient: Array,
+        hessian: Array,
+        by_path: Array,
+        first: Array,
+        second: Array,
+    ) -> tuple[Array, Array]:
+        """The path's gradient and Hessian, widened. The rest are of the wheels' loads."""
+        size = self._trading.size
+        by_trades, by_duration = self._trading.slopes(point[self._trades], _duration_s(point))
+        moving = [*range(size), -2]
+        slopes = np.dstack([by_trades, by_duration]).reshape(len(first), -1)
+        gradient, hessian = np.pad(gradient, (size, 0)), np.pad(hessian, (size, 0))
+        gradient[moving] += first @ slopes
+        mixed = (second * slopes.T) @ by_path.reshape(len(first), -1)
+        hessian[moving, size:] += mixed
+        hessian[size:, moving] += mixed.T
+        hessian[np.ix_(moving, moving)] += (second * slopes.T) @ slopes
+        return gradient, hessian
+
+
+def _duration_s(point: Array) -> float:
+    return math.exp(min(point[-2], 20.0))

@@ -1,7 +1,7 @@
 """One slew, by the method that the guidance settings name. It is within its limits, or refused."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -21,8 +21,6 @@ from flightsw.slews.problem import (
     overload,
     peak_loads,
     rough_time_s,
-    trading_overfills,
-    without_trading,
 )
 from flightsw.slews.shaping import ROUGH_STAGES, Objective, Shaper
 
@@ -33,22 +31,7 @@ _L1_SAMPLES = 241
 
 
 def fastest(slew: Slew, method: str = "b-spline") -> Solution:
-    return _flyable(slew, lambda each: _fastest(each, method))
-
-
-def in_fixed_time(slew: Slew, guidance: Guidance, gravity: Gravity) -> Solution:
-    return _flyable(slew, lambda each: _in_fixed_time(each, guidance, gravity))
-
-
-def _flyable(slew: Slew, plan: Callable[[Slew], Solution]) -> Solution:
     _check_ends(slew)
-    solution = plan(slew)
-    if trading_overfills(slew.limits, solution.knots):
-        return plan(slew._replace(limits=without_trading(slew.limits)))
-    return solution
-
-
-def _fastest(slew: Slew, method: str) -> Solution:
     if method != "b-spline":
         return _published(slew, 6 if method == "quintic-6" else 14)
     # The quintic cannot bend round a cone. It only has to find the roll and the rough duration.
@@ -60,11 +43,17 @@ def _fastest(slew: Slew, method: str) -> Solution:
     )
     families = _bang_bang_families(slew, rough_time_s(slew, duration_s, roll_rad)[1])
     guess = quintic.knots_of(slew, swarm.best) if swarm.cost < math.inf else None
-    solution = _shaped(slew, families, "time", float(duration_s), float(roll_rad), guess)
+    try:
+        solution = _shaped(slew, families, "time", float(duration_s), float(roll_rad), guess)
+    except PlanError:  # as when there is nothing to turn, and the duration has no least value
+        if guess is None or overload(slew.limits, guess):
+            raise
+        solution = Solution(guess, float(duration_s), float(roll_rad))
     return solution._replace(swarm_costs=tuple(swarm.history))
 
 
-def _in_fixed_time(slew: Slew, guidance: Guidance, gravity: Gravity) -> Solution:
+def in_fixed_time(slew: Slew, guidance: Guidance, gravity: Gravity) -> Solution:
+    _check_ends(slew)
     duration_s = guidance.duration_s or 0.0
     try:
         if guidance.objective == "energy":
@@ -155,12 +144,7 @@ def _shaped(
         scout.improve(slice(ROUGH_STAGES))
     passed = None
     for scout in sorted(scouts, key=Shaper.rank):
-        shaper = scout
-        if fine is not coarse:
-            attitudes = scout.attitudes_at(fine.s)
-            shaper = Shaper(
-                slew, fine, objective, attitudes, math.exp(scout.point[-2]), scout.point[-1]
-            )
+        shaper = scout if fine is coarse else scout.moved_to(fine)
         shaper.improve(slice(ROUGH_STAGES - 1, None))
         shaper.keep_within_limits()
         if (limit := overload(slew.limits, shaper.knots())) is None:

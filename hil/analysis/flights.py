@@ -54,7 +54,7 @@ def _plan_once(request: PlanRequest, config_json: str) -> Future[Plan]:
     """A plan is a pure function of its request, and many cases make the same requests."""
     _, craft, *numbers, previous = request
     key = config_json, columns(craft).tobytes(), *numbers
-    key += (columns(previous.knots).tobytes(),) if previous else ()
+    key += (id(previous),)  # a kept plan holds its request, so the id is not used again meanwhile
     plan = _plans[key] = _plans.pop(key) if key in _plans else plan_at_once(request)
     for oldest in list(_plans)[:-_PLANS_KEPT]:
         _plans.pop(oldest, None)

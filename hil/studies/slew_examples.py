@@ -14,19 +14,20 @@ from flightsw.math.vectors import AXES, ZERO, Vec3, vec3
 from flightsw.models.constants import EARTH_RATE_RAD_S
 from flightsw.models.orbit import coast
 from flightsw.slews.least_energy import Gravity
-from flightsw.slews.problem import Limits, Slew
+from flightsw.slews.problem import Limits, Slew, limit_wheels
 from flightsw.slews.tracks import Stretch, target_track
 
 
-def three_wheel_slew(
+def bare_slew(
     inertia: Any,
     torque_nm: float,
     momentum_nms: float,
     start: Motion,
     end: Quat = IDENTITY,
     seed: int = 1,
+    axes: Any = AXES,
 ) -> Slew:
-    """To rest, with wheels on the body axes that start at rest and have no inertia to speak of."""
+    """To rest, with equal wheels that start at rest and have no inertia to speak of."""
     table = Limits.zeros()
     limits = table[0]
     limits.inertia_kg_m2 = limits.free_inertia_kg_m2 = (
@@ -35,10 +36,9 @@ def three_wheel_slew(
     limits.momentum_i_nms[:] = rotate(
         start.attitude, vec3(limits.inertia_kg_m2 @ list(start.rate_rad_s))
     )
-    limits.torque_rows = limits.momentum_rows = 3
-    limits.per_torque_b[:3], limits.per_momentum_b[:3] = (
-        np.eye(3) / torque_nm,
-        np.eye(3) / momentum_nms,
+    axes_b, each = np.array(axes) / np.linalg.norm(axes, axis=1)[:, None], np.ones(len(axes))
+    limit_wheels(
+        limits, np.arange(len(axes)), axes_b, torque_nm * each, momentum_nms * each, 0 * each
     )
     return Slew(
         table, 0.0, start, holding(end, orbital=False).knots, ZERO, generator(seed, "planner")
@@ -66,7 +66,7 @@ def makarov(seed: int = 1) -> Slew:
     part = Stretch(times_s, positions, velocities, to_fixed, False)
     track = target_track(part, np.array([-2192178.98, 2829077.73, 5261664.69]), AXES.z)
     start = Motion(Quat(0.6, 0.8, 0.0, 0.0), np.radians(0.6) * AXES.x, np.radians(0.006) * AXES.y)
-    return three_wheel_slew([5, 4, 2], 0.05, 2.0, start, seed=seed)._replace(
+    return bare_slew([5, 4, 2], 0.05, 2.0, start, seed=seed)._replace(
         destination=track, free_axis_b=AXES.z
     )
 
@@ -84,7 +84,7 @@ class EnergyExample(NamedTuple):
     def slew(self, seed: int) -> Slew:
         pitch, yaw, roll = self.pitch_yaw_roll_rad
         attitude = motion_of(Vec3(roll, pitch, yaw), ZERO, ZERO).attitude
-        return three_wheel_slew(
+        return bare_slew(
             self.inertia, 1.0, 10.0, Motion(attitude, self.rate_rad_s, ZERO), seed=seed
         )
 
@@ -104,7 +104,7 @@ ENERGY_EXAMPLES = {
 
 def inverse_dynamics_slew() -> Slew:
     """It takes 60 s."""
-    return three_wheel_slew(
+    return bare_slew(
         [10, 12, 15], 0.1, 100.0, Motion(Quat(0.5, 0.5, 0.5, 0.5), Vec3(0.01, -0.005, 0.0), ZERO)
     )
 

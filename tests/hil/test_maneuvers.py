@@ -70,6 +70,44 @@ def test_four_wheels_that_run_out_of_momentum_still_fly_as_planned(momentum_nms)
     assert summary["pointing"]["tracking_max_deg"] < 2 * TEN_ARCSEC
 
 
+SKEWED = [[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 1]]
+RING = [[np.cos(angle), np.sin(angle), 0.707] for angle in np.radians(range(0, 360, 60))]
+
+
+@pytest.mark.parametrize(
+    ("axes", "momentum_nms", "optimum_s"),
+    [(PYRAMID, 2, 18.146), (PYRAMID, 0.12, 35.077), (SKEWED, 0.3, 21.022), (RING, 0.12, 24.645)],
+)
+def test_spare_wheels_are_used_to_within_three_percent_of_the_optimum(
+    axes, momentum_nms, optimum_s
+):
+    """The optima are IPOPT's, with each wheel's torque free, as in the benchmark."""
+    wheels = {"max_torque_nm": 0.05, "max_momentum_nms": momentum_nms, "spin_inertia_kg_m2": 1e-4}
+    target = [0.329015, 0.029249, 0.562610, -0.757868]
+    run = flown(
+        custom(
+            duration_s=40,
+            step_s=0.1,
+            environment=EMPTY_SPACE,
+            spacecraft={"inertia_kg_m2": [3.522998, 3.873984, 2.568898]},
+            wheels=wheels | {"axes": np.array(axes).tolist()},
+            initial={"frame": "inertial"},
+            guidance={"goal": "slew", "target_quaternion": target, "limit_margin": 0.01},
+        )
+    )
+    assert optimum_s < run.summary["maneuvers"]["slew_max_s"] < 1.03 * optimum_s
+    assert run.summary["pointing"]["tracking_max_deg"] < TEN_ARCSEC
+    assert run.summary["actuators"]["wheel_torque_fraction"] < 0.995
+    assert run.summary["actuators"]["wheel_momentum_fraction"] < 0.995
+    speeds = run.data.stack("wheel_{}_speed_rad_s", range(1, len(axes) + 1))
+    assert np.abs(speeds[-1]).max() < 1e-3 * np.abs(speeds).max()
+
+
+def test_a_slew_to_where_the_craft_points_already_is_no_failure():
+    summary = flown(shipped("slew-fastest", "guidance.target_quaternion=[1,0,0,0]")).summary
+    assert (summary["passed"], summary["maneuvers"]["slew_max_s"] < 0.1) == (True, True)
+
+
 def test_a_rate_limit_holds():
     run = flown(shipped("slew-fastest", "guidance.max_rate_deg_s=2", "duration_s=60"))
     assert 1.97 < np.degrees(np.linalg.norm(run.data.rate, axis=1)).max() < 2.002

@@ -19,9 +19,9 @@ from flightsw.slews.solve import fastest, in_fixed_time
 from hil.studies.slew_examples import (
     ENERGY_EXAMPLES,
     MAKAROV_PLANS,
+    bare_slew,
     inverse_dynamics_slew,
     makarov,
-    three_wheel_slew,
 )
 from tests.support import ROOT, rotation
 
@@ -60,7 +60,7 @@ def replayed(slew, solution):
 def test_within_three_percent_of_the_optimum_and_within_the_limits_throughout(name):
     case = OPTIMA[name]
     limits = case["torque_max"], case["momentum_max"] or 1e6
-    slew = three_wheel_slew(
+    slew = bare_slew(
         case["inertia"], *limits, Motion(quat(case["q0"]), ZERO, ZERO), quat(case["q1"])
     )
     solution = fastest(slew)
@@ -109,7 +109,7 @@ def test_the_default_nears_the_optimum_of_makarovs_example():
 
 @pytest.mark.parametrize("method", ["b-spline", "quintic-6"])
 def test_a_slew_shorter_than_the_sample_time_is_still_checked(method):
-    slew = three_wheel_slew([1, 1, 1], 1.0, 9.0, Motion(quat([1, 0, 0, 1e-4]), ZERO, ZERO))
+    slew = bare_slew([1, 1, 1], 1.0, 9.0, Motion(quat([1, 0, 0, 1e-4]), ZERO, ZERO))
     assert 2 * 2e-4**0.5 < fastest(slew, method).duration_s < 0.04
 
 
