@@ -18,6 +18,7 @@ from flightsw.notices import Notices
 
 _STRIKES = 4
 _MEMORY_S = 20.0
+_SMOOTHING_S = 3.0
 _AT_REST_RAD_S = 2.0
 _TORQUE_TOLERANCE = 0.5
 _ROUGHNESS = 0.003
@@ -31,6 +32,8 @@ class Actuators(Record):
     started: bool
     speed_rad_s: Array = shaped(MAX_WHEELS)
     """The last reading, carried on by the model when there is none."""
+    smooth_speed_rad_s: Array = shaped(MAX_WHEELS)
+    """For working out friction, which near rest would else follow the tachometer's noise."""
     friction_factor: Array = shaped(MAX_WHEELS)
     motor_nm: Array = shaped(MAX_WHEELS)
     """Where the lagging motor should have got to."""
@@ -91,6 +94,7 @@ def watch_wheels(
                 _compare(actuators, craft, suite, health, notices, sensors, wheel, step_s)
         if health.usable[part]:
             actuators.speed_rad_s[wheel] = sensors.reading[part, 0]
+            _smooth(actuators, wheel, math.sqrt(variance_of(suite, part, 0)))
             actuators.unseen_s[wheel] = 0.0
             actuators.measured = True
         drift_nms = _BEARING_DOUBT * craft.wheel_friction_nm[wheel] * actuators.unseen_s[wheel]
@@ -107,8 +111,17 @@ def forgive(actuators: Actuators) -> None:
 
 @formula
 def expected_friction_nm(actuators: Actuators, craft: Craft, wheel: int, step_s: float) -> float:
-    by_data_sheet = friction_nm(craft, wheel, actuators.speed_rad_s[wheel], step_s)
+    by_data_sheet = friction_nm(craft, wheel, actuators.smooth_speed_rad_s[wheel], step_s)
     return float(actuators.friction_factor[wheel] * by_data_sheet)
+
+
+@formula
+def _smooth(actuators: Actuators, wheel: int, noise_rad_s: float) -> None:
+    """Toward a new reading, and never further from it than its noise can explain."""
+    reading, unseen_s = actuators.speed_rad_s[wheel], actuators.unseen_s[wheel]
+    kept = _SMOOTHING_S / (_SMOOTHING_S + unseen_s) if actuators.started else 0.0
+    apart, most = kept * (actuators.smooth_speed_rad_s[wheel] - reading), 4.0 * noise_rad_s
+    actuators.smooth_speed_rad_s[wheel] = reading + min(most, max(-most, apart))
 
 
 @formula
@@ -130,18 +143,21 @@ def _predict(
     actuators.bend_nms += abs(behind) * min(craft.wheel_lag_s, step_s / 4.0) / 2.0
 
     inertia = craft.wheel_inertia_kg_m2[wheel]
-    by_data_sheet = friction_nm(craft, wheel, actuators.speed_rad_s[wheel], step_s)
+    by_data_sheet = friction_nm(craft, wheel, actuators.smooth_speed_rad_s[wheel], step_s)
     friction = actuators.friction_factor[wheel] * by_data_sheet
-    actuators.speed_rad_s[wheel] += (motor + friction) * step_s / inertia - carried_rad_s
+    speeding_rad_s = (motor + friction) * step_s / inertia - carried_rad_s
+    actuators.speed_rad_s[wheel] += speeding_rad_s
+    actuators.smooth_speed_rad_s[wheel] += speeding_rad_s
+    speed = actuators.smooth_speed_rad_s[wheel]
     actuators.unseen_s[wheel] += step_s
 
     gain_nms = (motor + by_data_sheet) * step_s - inertia * carried_rad_s
     gains = vec3(actuators.gain_b_nms) + gain_nms * vec3(craft.wheel_axis_b[wheel])
     store(actuators.gain_b_nms, gains)
-    change_nm = friction_nm(craft, wheel, actuators.speed_rad_s[wheel], step_s) - by_data_sheet
+    change_nm = friction_nm(craft, wheel, speed, step_s) - by_data_sheet
     rough_nm = _ROUGHNESS * (abs(motor) + abs(by_data_sheet)) + abs(change_nm)
-    if abs(actuators.speed_rad_s[wheel]) < _AT_REST_RAD_S:  # noise hides which way friction acts
-        rough_nm += craft.wheel_friction_nm[wheel]
+    if abs(speed) < _AT_REST_RAD_S:  # noise hides which way friction acts
+        rough_nm += craft.wheel_friction_nm[wheel] * (1.0 if alive else _BEARING_DOUBT)
     actuators.gain_variance += (rough_nm * step_s) ** 2 + (inertia * carried_rad_s) ** 2
     wander = (0.1 * _ROUGHNESS * by_data_sheet) ** 2 * step_s
     actuators.friction_change_variance += (_BEARING_DOUBT * change_nm) ** 2 + wander
@@ -185,7 +201,9 @@ def _compare(
 
     actuators.shortfall_nms[wheel] += surprise_nms
     by_data_sheet = friction_nm(craft, wheel, speed, step_s)
-    if abs(by_data_sheet) > 0.5 * craft.wheel_friction_nm[wheel]:
+    # Not by this reading: near rest, that would pick those whose noise points one way.
+    turning = abs(actuators.smooth_speed_rad_s[wheel]) > _AT_REST_RAD_S
+    if turning and abs(by_data_sheet) > 0.5 * craft.wheel_friction_nm[wheel]:
         learned = surprise_nms / (by_data_sheet * max(3.0 * _MEMORY_S, 3.0 * unseen_s))
         factor = actuators.friction_factor[wheel] + learned
         actuators.friction_factor[wheel] = min(_MOST_FRICTION, max(0.0, factor))
