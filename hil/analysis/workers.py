@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
 from typing import Any, NamedTuple, TypeVar
 
-from flightsw.cli import prepare_process
 from hil.errors import BrokeOffError, InputError
 
 J = TypeVar("J")
@@ -54,7 +53,7 @@ def worker_count(asked: int | None) -> int:
 def local_workers(count: int) -> Iterator[Workers]:
     """Spawned, never forked: a fork would copy the compiler's locks."""
     context = multiprocessing.get_context("spawn")
-    pool = futures.ProcessPoolExecutor(count, context, initializer=_start_worker)
+    pool = futures.ProcessPoolExecutor(count, context, initializer=_follow_parent)
     try:
         yield Workers(pool, lambda: count)
     except BaseException:
@@ -65,10 +64,9 @@ def local_workers(count: int) -> Iterator[Workers]:
         pool.shutdown(cancel_futures=True)
 
 
-def _start_worker() -> None:
+def _follow_parent() -> None:
     """The parent deals with Ctrl-C. If it dies, so does the worker."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    prepare_process()
 
     def leave_after(parent: Any) -> None:
         parent.join()
