@@ -18,7 +18,7 @@ from flightsw.math.vectors import ZERO, Vec3, norm, vec3
 from flightsw.models import parts
 from flightsw.models.constants import EARTH_RADIUS_M
 from flightsw.models.craft import describe_craft
-from flightsw.models.orbit import coast, orbital_frame
+from flightsw.models.orbit import orbital_frame
 from flightsw.models.outlook import MOST_NODES, Outlook, tabulate
 from flightsw.models.settings import Environment
 from flightsw.models.suite import describe_suite
@@ -118,7 +118,7 @@ class Simulator:
         spacing_s = 10.0 if config.step_s < 4.0 else 20.0
         intervals = int(min(MOST_NODES - 1, 1.15 * self._piece_s / spacing_s))
         orbit = time_s, position, vec3(plant.velocity_i_m_s)
-        plant.outlook = _outlook(config.environment, config.epoch, *orbit, spacing_s, intervals)[0]
+        plant.outlook = _outlook(config.environment, config.epoch, orbit, spacing_s, intervals)[0]
         self._piece_s = self._holds_for_s(spacing_s * np.arange(intervals + 1, dtype=np.float64))
         self._tabulated_until = self.tick + math.floor(self._piece_s / config.step_s)
 
@@ -136,17 +136,12 @@ class Simulator:
 def _outlook(
     environment: Environment,
     epoch: datetime,
-    time_s: float,
-    position_i_m: Vec3,
-    velocity_i_m_s: Vec3,
+    orbit: tuple[float, Vec3, Vec3],
     spacing_s: float,
     intervals: int,
 ) -> Records[Outlook]:
     """The cases of an analysis often share their first piece, which is the longest."""
-    outlook, times_s = Outlook.zeros(), time_s + spacing_s * np.arange(intervals + 1)
-    positions, _ = coast(position_i_m, velocity_i_m_s, times_s, environment.j2)
-    tabulate(outlook[0], environment, epoch, times_s, positions)
-    return outlook
+    return tabulate(environment, epoch, orbit, orbit[0] + spacing_s * np.arange(intervals + 1))
 
 
 def _set_up(plant: Plant, config: SimulatorConfig) -> None:

@@ -87,12 +87,8 @@ def foresee(
     """The surroundings over a plan's horizon, finely enough for the step."""
     horizon_s = config.period_s * (HORIZON_SAMPLES - 1) / SAMPLES_PER_ORBIT
     times_s = np.linspace(start_s, start_s + horizon_s, MOST_NODES)
-    path = coast(
-        position_i_m, velocity_i_m_s, np.append(known_at_s, times_s), config.environment.j2
-    )
-    outlook = Outlook.zeros()
-    tabulate(outlook[0], config.environment, config.epoch, times_s, path[0, 1:])
-    return outlook
+    orbit = known_at_s, position_i_m, velocity_i_m_s
+    return tabulate(config.environment, config.epoch, orbit, times_s)
 
 
 def forecast(request: PlanRequest, count: int = HORIZON_SAMPLES) -> Records[Waypoint]:

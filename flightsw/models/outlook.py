@@ -3,10 +3,13 @@
 from datetime import datetime
 from typing import NamedTuple
 
+import numpy as np
+
 from flightsw.math.interpolation import cubic_weights
 from flightsw.math.kernel import formula
-from flightsw.math.records import Array, Record, shaped
+from flightsw.math.records import Array, Record, Records, shaped
 from flightsw.math.vectors import ZERO, Vec3, vec3
+from flightsw.models.orbit import coast
 from flightsw.models.settings import Environment
 from flightsw.models.sunlight import sun_i_au
 from flightsw.models.surroundings import surroundings_along
@@ -31,19 +34,20 @@ class Ambient(NamedTuple):
 
 
 def tabulate(
-    outlook: Outlook,
-    environment: Environment,
-    epoch: datetime,
-    times_s: Array,
-    positions_i_m: Array,
-) -> None:
-    """At evenly spaced times."""
+    environment: Environment, epoch: datetime, orbit: tuple[float, Vec3, Vec3], times_s: Array
+) -> Records[Outlook]:
+    """At evenly spaced times, on the drag-free path from a time, a position and a velocity."""
+    known_at_s, position, velocity = orbit
+    positions_i_m = coast(position, velocity, np.append(known_at_s, times_s), environment.j2)[0, 1:]
+    table = Outlook.zeros()
+    outlook = table[0]
     count = outlook.count = len(times_s)
     outlook.start_s, outlook.spacing_s = times_s[0], (times_s[-1] - times_s[0]) / (count - 1)
     outlook.sun_i_au, outlook.sun_velocity_i_au_s = sun_i_au(epoch, times_s[0])
     outlook.field_i_t[:count], outlook.density_kg_m3[:count] = surroundings_along(
         environment, epoch, times_s, positions_i_m
     )
+    return table
 
 
 @formula

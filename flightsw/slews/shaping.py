@@ -225,10 +225,11 @@ class Shaper:
         slopes = np.dstack([by_trades, by_duration]).reshape(len(first), -1)
         gradient, hessian = np.pad(gradient, (size, 0)), np.pad(hessian, (size, 0))
         gradient[moving] += first @ slopes
-        mixed = (second * slopes.T) @ by_path.reshape(len(first), -1)
+        weighted = second * slopes.T
+        mixed = weighted @ by_path.reshape(len(first), -1)
         hessian[moving, size:] += mixed
         hessian[size:, moving] += mixed.T
-        hessian[np.ix_(moving, moving)] += (second * slopes.T) @ slopes
+        hessian[np.ix_(moving, moving)] += weighted @ slopes
         return gradient, hessian
 
 

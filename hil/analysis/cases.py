@@ -19,7 +19,6 @@ from hil.pointing import from_goal
 from hil.scenario.resolved import Scenario
 
 FIGURES = ("max_deg", "settled_max_deg", "max_axis_deg", "settled_max_axis_deg", "temporal_deg")
-_ROUNDING = 1e-13
 
 
 class Job(NamedTuple):
@@ -58,9 +57,7 @@ def fly_job(job: Job) -> dict[str, Any]:
 
 def _fly(scenario: Scenario, settled: bool, peaks_rad: Array, counts: Integers) -> None:
     times_s = scenario.settle_s, scenario.settle_s if settled else 0.0
-    tally = bind(
-        _tally, peaks_rad, np.full(2, np.inf), counts, *times_s, then=(0, peaks_rad, Row.zeros())
-    )
+    tally = bind(_tally, peaks_rad, counts, *times_s, then=(0, peaks_rad, Row.zeros()))
     for stretch in flown_rows(scenario):
         tally(*stretch)
 
@@ -68,7 +65,6 @@ def _fly(scenario: Scenario, settled: bool, peaks_rad: Array, counts: Integers) 
 @kernel
 def _tally(
     peaks_rad: Array,
-    half_cosines: Array,
     counts: Integers,
     settle_s: float,
     count_from_s: float,
@@ -78,10 +74,8 @@ def _tally(
 ) -> None:
     for row in rows:
         error = from_goal(row, goal, target, row.q_ib)
-        axis = largest_angle(error)
+        angle, axis = rotation_angle(error), largest_angle(error)
         counts[bin_of(axis)] += row.time_s >= count_from_s
         for settled in range(2 if row.time_s >= settle_s else 1):
-            if abs(error.w) <= half_cosines[settled]:  # else it is no peak; spare the arctangent
-                half_cosines[settled] = abs(error.w) + _ROUNDING
-                peaks_rad[settled] = max(peaks_rad[settled], rotation_angle(error))
+            peaks_rad[settled] = max(peaks_rad[settled], angle)
             peaks_rad[2 + settled] = max(peaks_rad[2 + settled], axis)

@@ -32,12 +32,7 @@ def flown_rows(scenario: Scenario) -> Iterator[tuple[int, Array, Records[Row]]]:
         if event["event"] == "plan_refused" and scenario.file.guidance.goal == "slew":
             raise SimulationError(f"the slew is refused: {event['reason']}")
 
-    def plan(request: PlanRequest) -> Future[Plan]:
-        unchanged = request.config is scenario.flight
-        return _plan_once(request, config_json if unchanged else request.config.model_dump_json())
-
-    config_json = scenario.flight.model_dump_json()
-    fused = Fused(simulator, scenario.flight, follow, planner=plan)
+    fused = Fused(simulator, scenario.flight, follow, planner=_plan_once)
     while simulator.tick < ticks:
         try:
             sound = fused.advance(min(simulator.ticks_ahead(), ticks - simulator.tick))
@@ -50,11 +45,11 @@ def flown_rows(scenario: Scenario) -> Iterator[tuple[int, Array, Records[Row]]]:
             raise SimulationError(f"the run diverged at t = {rows[-1].time_s:g} s")
 
 
-def _plan_once(request: PlanRequest, config_json: str) -> Future[Plan]:
+def _plan_once(request: PlanRequest) -> Future[Plan]:
     """A plan is a pure function of its request, and many cases make the same requests."""
-    _, craft, *numbers, previous = request
-    key = config_json, columns(craft).tobytes(), *numbers
-    key += (id(previous),)  # a kept plan holds its request, so the id is not used again meanwhile
+    config, craft, *numbers, previous = request
+    # A kept plan holds its request, so the id is not used again meanwhile.
+    key = config.model_dump_json(), columns(craft).tobytes(), *numbers, id(previous)
     plan = _plans[key] = _plans.pop(key) if key in _plans else plan_at_once(request)
     for oldest in list(_plans)[:-_PLANS_KEPT]:
         _plans.pop(oldest, None)

@@ -98,6 +98,7 @@ def test_a_sensor_frame_of_the_wrong_length_ends_both_sides(served, sensors):
     with pytest.raises(LinkLostError, match="does not hold"):
         session.exchange(Kind.SENSORS, (sensors[0][:-1], []))
     session.close()
+    assert isinstance(serving.exception(10), LinkLostError)
     assert "does not hold" in str(serving.exception(10))
 
 
