@@ -22,6 +22,7 @@ from hil.analysis.own_code import library_at
 from hil.analysis.space import space_of
 from hil.analysis.sweep import run_sweep
 from hil.analysis.tables import arrow_table, case_columns, variant_columns
+from hil.connection import start_flight_side
 from hil.console import Display
 from hil.errors import BrokeOffError, InputError
 from hil.metrics.summary import Summary, summarize
@@ -32,7 +33,6 @@ from hil.report.explanation import write_explanation_report
 from hil.report.page import write_report
 from hil.report.sweep import write_sweep_report
 from hil.running.blas import one_blas_thread
-from hil.running.connection import start_flight_side
 from hil.running.runner import fly
 from hil.scenario import loading, resolved
 from hil.scenario.advice import warnings_for

@@ -12,8 +12,8 @@ from flightsw.link.host import HostSession
 from flightsw.link.messages import Kind, decode
 from groundsim.drivers.peer import DirectPeer
 from groundsim.simulator import Simulator
+from hil.connection import start_flight_side
 from hil.record.journal import read_journal
-from hil.running.connection import start_flight_side
 from hil.scenario.loading import load_scenario
 from tests import support
 

@@ -10,9 +10,10 @@ from flightsw.jit.records import Array, Records
 from flightsw.messages.events import Event
 from groundsim.plant.telemetry import TruthSample
 from hil.metrics.actuators import actuator_use
-from hil.metrics.pointing import Goals, Pointing, PointingMeter
+from hil.metrics.pointing import Goals, PointingMeter
 from hil.metrics.summary import RunFigures
 from hil.record.columns import Splitter, as_numbers, places_in, pointing_columns, truth_columns
+from hil.record.pointing import Pointing
 from hil.scenario.resolved import Scenario
 
 _COUNTS = ("plans_refused", "commands_past_limit")

@@ -22,6 +22,7 @@ from groundsim.drivers.command_limits import past_limit_event
 from groundsim.drivers.peer import MALFORMED
 from groundsim.drivers.watched import WatchedPeer
 from groundsim.simulator import Simulator
+from hil.boards.peers import greet, peer_for
 from hil.boards.trials import (
     TRIAL_TICKS,
     NotMetError,
@@ -31,7 +32,6 @@ from hil.boards.trials import (
     trial_craft,
 )
 from hil.record.console import LastWords
-from hil.running.peers import greet, peer_for
 
 _QUIET_S = 0.4
 _TIMEOUT_S = 5.0

@@ -11,8 +11,8 @@ from pathlib import Path
 from flightsw.link.transport import DEFAULT_BAUD
 from hil.boards.project import FIRMWARE as FIRMWARE
 from hil.boards.project import write_project
+from hil.connection import Connection, connect_to
 from hil.errors import InputError
-from hil.running.connection import Connection, connect_to
 
 PORTABLE_SOURCES = [
     FIRMWARE / f"{name}.c" for name in ("main", "session", "frames", "pack", "plan", "control")

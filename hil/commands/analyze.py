@@ -6,9 +6,10 @@ from typing import Any
 
 from hil.analysis.analyze import AnalysisOptions, run_analysis
 from hil.commands.campaign import early_status, execution_of, library_lines, warning_lines
-from hil.commands.output import NOT_MET, emit, figure, requirement_text, verdict_of
+from hil.commands.output import NOT_MET, emit
 from hil.console import Display
 from hil.metrics.summary import Summary
+from hil.metrics.wording import figure, requirement_text, verdict_of
 from hil.report.analysis import write_analysis_report
 from hil.scenario.loading import load_scenario
 

@@ -5,8 +5,8 @@ from argparse import Namespace
 from flightsw.link.keys import make_keys
 from hil.commands.flight_side import check_wait
 from hil.commands.output import NOT_MET, emit
+from hil.connection import connect_to
 from hil.console import Display
-from hil.running.connection import connect_to
 
 
 def conform(arguments: Namespace) -> int:

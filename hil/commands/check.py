@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hil.commands.flight_side import FlightSide, flight_side, pace
 from hil.commands.junit import check_junit_path, write_junit
-from hil.commands.output import emit, exit_status, failure_lines, verdict_of
+from hil.commands.output import emit, exit_status, failure_lines
 from hil.console import Display
 from hil.errors import InputError
 from hil.metrics.baseline import (
@@ -18,6 +18,7 @@ from hil.metrics.baseline import (
     save_baseline,
 )
 from hil.metrics.summary import Summary
+from hil.metrics.wording import verdict_of
 from hil.record.folder import create_run_folder
 from hil.report.page import write_report
 from hil.running.line_budget import check_line

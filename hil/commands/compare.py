@@ -3,9 +3,10 @@
 from argparse import Namespace
 from pathlib import Path
 
-from hil.commands.output import emit, figure
+from hil.commands.output import emit
 from hil.errors import InputError
 from hil.metrics.summary import Summary
+from hil.metrics.wording import figure
 from hil.record.folder import REPORT, new_result_folder, open_run_folder, save_summary
 from hil.record.writing import write_text
 from hil.report.comparison import MOST_RUNS, compare_runs

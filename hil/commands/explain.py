@@ -6,9 +6,10 @@ from argparse import Namespace
 from hil.analysis.explain import run_explanation
 from hil.analysis.grid import changes_text
 from hil.commands.campaign import early_status, execution_of, library_lines
-from hil.commands.output import cause_lines, emit, figure, requirement_lines, verdict_of
+from hil.commands.output import cause_lines, emit, requirement_lines
 from hil.console import Display
 from hil.metrics.summary import Summary
+from hil.metrics.wording import figure, verdict_of
 from hil.report.explanation import conclusion, remark, write_explanation_report
 from hil.scenario.loading import load_scenario
 

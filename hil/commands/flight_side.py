@@ -12,8 +12,8 @@ from flightsw.link.addresses import is_serial
 from flightsw.link.errors import PortAbsentError
 from flightsw.link.transport import DEFAULT_BAUD
 from hil.boards.emulator import emulated_board
+from hil.connection import Connection, connect_to, start_flight_side
 from hil.errors import InputError
-from hil.running.connection import Connection, connect_to, start_flight_side
 
 _LOOK_EVERY_S = 0.1
 

@@ -3,10 +3,10 @@
 from pathlib import Path
 from xml.etree import ElementTree
 
-from hil.commands.output import baseline_text, requirement_text
 from hil.console import printable
 from hil.errors import InputError
 from hil.metrics.summary import Summary
+from hil.metrics.wording import baseline_text, requirement_text
 from hil.record.writing import write_text
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from flightsw.cli import BAD_INPUT, BROKE_OFF, INTERRUPTED
 from hil.console import printable
+from hil.metrics.wording import baseline_text, figure, requirement_text, verdict_of
 from hil.record.writing import naming
 
 NOT_MET = 1
@@ -17,57 +18,10 @@ def emit(arguments: Namespace, result: dict[str, Any], lines: list[str]) -> None
         print(text, flush=True)
 
 
-def figure(value: float | None) -> str:
-    if value is None:
-        return "not measured"
-    return f"{value:.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:.4g}"
-
-
 def exit_status(summary: dict[str, Any]) -> int:
     if summary["status"] == "complete":
         return 0 if summary["passed"] else NOT_MET
     return {"interrupted": INTERRUPTED, "refused": BAD_INPUT}.get(summary["status"], BROKE_OFF)
-
-
-def verdict_of(summary: dict[str, Any]) -> str:
-    return _verdict(summary) + slip_notice(summary)
-
-
-def slip_notice(summary: dict[str, Any]) -> str:
-    """A verdict on a craft that was likely described in wrong units does not stand alone."""
-    keys = [slip.partition(":")[0] for slip in summary.get("likely_slips", ())]
-    return f" - CHECK THE UNITS of {', '.join(keys)}" if keys else ""
-
-
-def _verdict(summary: dict[str, Any]) -> str:
-    if summary["status"] != "complete":
-        return str(summary["status"]).replace("_", " ").upper()
-    if "requirements" not in summary:
-        return "DONE" if summary["passed"] else "FAILED"
-    if summary["passed"] and not summary["requirements"]:
-        return (
-            "DONE (no requirements checked)"
-            if summary.get("requirements_unchecked")
-            else "DONE (no requirements)"
-        )
-    return "PASSED" if summary["passed"] else "FAILED"
-
-
-def requirement_text(requirement: dict[str, Any]) -> str:
-    from hil.scenario.requirements import ACHIEVEMENTS  # pydantic is slow to load
-
-    name, value, limit = (requirement[key] for key in ("name", "value", "limit"))
-    shown = "not achieved" if value is None and name in ACHIEVEMENTS else figure(value)
-    if value is not None and value > limit >= float(shown):  # rounding would hide the excess
-        shown = f"{value:.10g}"
-    reason = f": {requirement['reason']}" if requirement.get("reason") else ""
-    return f"{name} {shown} (limit {limit:g}){reason}"
-
-
-def baseline_text(comparison: dict[str, Any]) -> str:
-    now = "not measured" if comparison["value"] is None else f"{comparison['value']:.7g}"
-    then = f"{comparison['baseline']:.7g} +/- {comparison['tolerance']:.2g}"
-    return f"{comparison['name']} {now} (baseline {then})"
 
 
 def summary_lines(summary: dict[str, Any]) -> list[str]:

@@ -5,10 +5,11 @@ from argparse import Namespace
 from flightsw.executive.events import plan_events
 from flightsw.executive.threads import in_background, wait_for
 from flightsw.planning.plan import Plan, make_plan
-from hil.commands.output import NOT_MET, cause_lines, emit, figure, requirement_text, slip_notice
+from hil.commands.output import NOT_MET, cause_lines, emit
 from hil.console import Display
 from hil.errors import InputError
 from hil.metrics.foreseen import plan_verdicts
+from hil.metrics.wording import figure, requirement_text, slip_notice
 from hil.record.events import jsonable, warning_text
 from hil.running.first_plan import first_request
 from hil.scenario.advice import warnings_for

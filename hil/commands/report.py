@@ -7,9 +7,10 @@ from pathlib import Path
 from flightsw.cli import BAD_INPUT
 from hil.analysis import explain, store, sweep
 from hil.analysis.analyze import reopen_analysis
-from hil.commands.output import emit, verdict_of
+from hil.commands.output import emit
 from hil.console import Display, printable
 from hil.metrics.summary import Summary, summarize
+from hil.metrics.wording import verdict_of
 from hil.record.folder import DAMAGED, REPORT, open_result_folder, open_run_folder
 from hil.report.analysis import write_analysis_report
 from hil.report.explanation import write_explanation_report

@@ -7,10 +7,11 @@ from argparse import Namespace
 from flightsw.cli import INTERRUPTED
 from flightsw.executive.threads import in_background, wait_for
 from hil.analysis.workers import local_workers, worker_count
-from hil.commands.output import NOT_MET, emit, figure
+from hil.commands.output import NOT_MET, emit
 from hil.console import Display
 from hil.errors import InputError
 from hil.metrics.summary import Summary
+from hil.metrics.wording import figure
 from hil.record.events import jsonable
 from hil.record.folder import REPORT, new_result_folder, save_scenario, save_summary
 from hil.report.tuning import TUNED, write_tuning_report

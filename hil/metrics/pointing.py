@@ -22,24 +22,11 @@ from flightsw.messages.events import Event
 from groundsim.plant.telemetry import TruthSample
 from groundsim.timeline import tick_at
 from hil.metrics.transient import Transient, add_step, new_transient
+from hil.record.pointing import Pointing
 from hil.scenario.resolved import Scenario
 from hil.scenario.schema import ScenarioFile
 
 _DEGREES = 180.0 / math.pi
-
-
-class Pointing(Record):
-    error_deg: float
-    """The rotation from the goal to the body."""
-    tracking_error_deg: float
-    """The rotation from the reference to the body."""
-    transient_cost: float
-    """So far."""
-    in_pass: float
-    angles_deg: Array = shaped(3)
-    reference_angles_deg: Array = shaped(3)
-    estimate_error_deg: Array = shaped(3)
-    """The rotation from the estimate to the body; zero while there is none."""
 
 
 class ActiveGoal(Record):

@@ -8,7 +8,7 @@ import numpy as np
 from flightsw.jit.kernel import bind, kernel
 from flightsw.jit.records import Array, Integers, Record, Records, columns
 from groundsim.plant.telemetry import TruthSample
-from hil.metrics.pointing import Pointing
+from hil.record.pointing import Pointing
 from hil.scenario.schema import ScenarioFile
 
 XYZ = ("x", "y", "z")

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from flightsw.jit.records import Array
-from hil.commands.output import verdict_of
 from hil.metrics.actuators import actuator_use
 from hil.metrics.geometry import lengths
 from hil.metrics.summary import Summary, summarize
+from hil.metrics.wording import verdict_of
 from hil.record.columns import names
 from hil.record.folder import RunFolder
 from hil.record.telemetry import Batch

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from hil.analysis.grid import changes_text
-from hil.commands.output import figure
 from hil.metrics.summary import Summary
+from hil.metrics.wording import figure
 from hil.report.charts import Chart, as_text
 from hil.report.page import write_page
 

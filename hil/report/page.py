@@ -5,8 +5,8 @@ from pathlib import Path
 
 import jinja2
 
-from hil.commands.output import figure, verdict_of
 from hil.metrics.summary import Summary
+from hil.metrics.wording import figure, verdict_of
 from hil.record.events import jsonable
 from hil.record.folder import REPORT, SCENARIO, RunFolder
 from hil.record.writing import write_text

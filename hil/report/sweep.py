@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from hil.analysis.grid import Grid, changes_text, value_text
-from hil.commands.output import figure, slip_notice
 from hil.metrics.summary import Summary
+from hil.metrics.wording import figure, slip_notice
 from hil.report.charts import Chart, as_text
 from hil.report.page import write_page
 

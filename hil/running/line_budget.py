@@ -5,8 +5,8 @@ from flightsw.link.messages import Kind, encode
 from flightsw.link.payloads import command_payload, sensor_payload
 from flightsw.link.transport import BITS_PER_BYTE
 from groundsim.simulator import Simulator
+from hil.connection import Connection
 from hil.errors import InputError
-from hil.running.connection import Connection
 from hil.scenario.resolved import Scenario
 
 

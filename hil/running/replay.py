@@ -11,13 +11,13 @@ import numpy as np
 from flightsw.link.errors import LinkLostError
 from flightsw.link.host import HostSession
 from flightsw.link.messages import Kind, Message, decode
+from hil.connection import BOOT_S, Connection
 from hil.console import Display
 from hil.errors import BrokeOffError, InputError
 from hil.record.columns import XYZ, names, wheel_numbers
 from hil.record.console import LastWords
 from hil.record.folder import JOURNAL, RunFolder, create_run_folder
 from hil.record.journal import read_journal
-from hil.running.connection import BOOT_S, Connection
 from hil.running.runner import fly
 from hil.scenario.schema import ScenarioFile
 

@@ -22,6 +22,8 @@ from groundsim.drivers.lockstep import Lockstep
 from groundsim.drivers.paced import Paced
 from groundsim.drivers.watched import WatchedPeer
 from groundsim.simulator import SimulationError, Simulator
+from hil.boards.peers import greet, peer_for
+from hil.connection import BOOT_S, Connection
 from hil.console import Display
 from hil.errors import InputError
 from hil.metrics.pointing import Goals, PointingMeter
@@ -30,13 +32,11 @@ from hil.record.columns import names
 from hil.record.events import warning_text
 from hil.record.folder import RunFolder, save_summary
 from hil.record.journal import Journal
-from hil.record.recorder import Recorder, interrupts_deferred
 from hil.record.telemetry import Batch
-from hil.running.connection import BOOT_S, Connection
 from hil.running.dashboard import dashboard_lines
 from hil.running.line_budget import assisted_bytes, check_fit
 from hil.running.one_core import on_one_core
-from hil.running.peers import greet, peer_for
+from hil.running.recorder import Recorder, interrupts_deferred
 from hil.running.refusal import SlewRefusedError, end_if_slew_refused
 from hil.scenario.advice import warnings_for
 

@@ -19,10 +19,10 @@ from flightsw.link.messages import Kind, decode, encode
 from flightsw.link.serial_line import pseudo_terminal
 from hil.boards import emulator
 from hil.boards.conformance import Examiner
+from hil.connection import Connection
 from hil.console import Display
 from hil.record.folder import JOURNAL, create_run_folder
 from hil.record.journal import read_journal
-from hil.running.connection import Connection
 from hil.running.runner import fly
 from tests.hil.c_support import MUTATIONS, SANITIZERS, compiled, mutated, needs_gcc, needs_qemu
 from tests.support import flown, hil, rotation, shipped, telemetry_of

@@ -10,10 +10,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hil.commands.junit import junit_xml
-from hil.commands.output import exit_status, failure_lines, requirement_text, summary_lines
+from hil.commands.output import exit_status, failure_lines, summary_lines
 from hil.metrics.geometry import from_orbital_attitude_deg, quaternions_of_angles
 from hil.metrics.milestones import holding_since_s
 from hil.metrics.summary import RunFigures, limits_of, summarize
+from hil.metrics.wording import requirement_text
 from hil.record.folder import open_run_folder
 from hil.scenario.requirements import Requirements
 from tests.support import ROOT, custom, flown, hil, quaternions, rotation, sets, shipped

@@ -16,12 +16,13 @@ from flightsw.messages.events import Event
 from groundsim.drivers.board_values import BoardValues
 from groundsim.plant.telemetry import TruthSample
 from groundsim.simulator import Simulator
-from hil.metrics.pointing import Pointing, PointingMeter
+from hil.metrics.pointing import PointingMeter
 from hil.record.columns import Splitter, pointing_columns, truth_columns
 from hil.record.console import CONSOLE, ConsoleLog
 from hil.record.events import EventLog
 from hil.record.folder import EVENTS, JOURNAL, TELEMETRY, RunFolder
 from hil.record.journal import Journal
+from hil.record.pointing import Pointing
 from hil.record.telemetry import Batch, TelemetryWriter
 from hil.record.writing import naming
 

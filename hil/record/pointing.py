@@ -1,0 +1,17 @@
+"""What the bench works out from each row of the truth, and records beside it."""
+
+from flightsw.jit.records import Array, Record, shaped
+
+
+class Pointing(Record):
+    error_deg: float
+    """The rotation from the goal to the body."""
+    tracking_error_deg: float
+    """The rotation from the reference to the body."""
+    transient_cost: float
+    """So far."""
+    in_pass: float
+    angles_deg: Array = shaped(3)
+    reference_angles_deg: Array = shaped(3)
+    estimate_error_deg: Array = shaped(3)
+    """The rotation from the estimate to the body; zero while there is none."""
