@@ -1,32 +1,60 @@
 """The flight side's alarms, held against the faults that were really injected."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from flightsw.messages.events import Event
+from groundsim.timeline import TimedFault
 from hil.scenario.resolved import Scenario
 
 _LATEST_ALARM_S = 60.0
+"""After the end of its fault."""
+
+
+class _Alarm(NamedTuple):
+    time_s: float
+    part: str
+    kind: str
 
 
 def fault_figures(scenario: Scenario, events: list[Event], end_s: float) -> dict[str, Any]:
-    """An alarm answers a fault in its part that has begun, and ended at most a minute before."""
-    alarms = [(str(event.get("part")), _time_s(event)) for event in events]
-    injected, explained = [], set()
-    for fault in (fault for fault in scenario.file.faults if fault.at_s <= end_s):
-        until_s = fault.end_s + _LATEST_ALARM_S
-        own = [(part, t) for part, t in alarms if fault.covers(part) and fault.at_s <= t <= until_s]
-        explained.update(own)
-        injected.append(
-            fault.model_dump() | {"detected_after_s": own[0][1] - fault.at_s if own else None}
-        )
+    """An alarm answers one fault at most. One that repeats, as after a retry, is not false."""
+    faults = [fault for fault in scenario.file.faults if fault.at_s <= end_s]
+    detected_after_s: dict[int, float] = {}
+    false_alarms = []
+    for alarm in sorted(set(map(_alarm_of, events))):
+        fits = [
+            (_fit(alarm, fault, number in detected_after_s), number)
+            for number, fault in enumerate(faults)
+            if _can_answer(alarm, fault)
+        ]
+        if fits:
+            number = max(fits)[1]
+            detected_after_s.setdefault(number, alarm.time_s - faults[number].at_s)
+        else:
+            false_alarms.append(alarm)
     return {
-        "faults_missed": sum(fault["detected_after_s"] is None for fault in injected),
-        "false_alarms": len(set(alarms) - explained),
-        "injected": injected,
+        "faults_missed": len(faults) - len(detected_after_s),
+        "false_alarms": len(false_alarms),
+        "falsely_blamed": sorted({alarm.part for alarm in false_alarms}),
+        "injected": [
+            fault.model_dump() | {"detected_after_s": detected_after_s.get(number)}
+            for number, fault in enumerate(faults)
+        ],
     }
 
 
-def _time_s(alarm: Event) -> float:
+def _can_answer(alarm: _Alarm, fault: TimedFault) -> bool:
+    return fault.covers(alarm.part) and fault.at_s <= alarm.time_s <= fault.end_s + _LATEST_ALARM_S
+
+
+def _fit(alarm: _Alarm, fault: TimedFault, is_answered: bool) -> tuple[float, ...]:
+    """Of the faults that an alarm could answer, it is about the one for which this is greatest."""
+    lasts = alarm.time_s <= fault.end_s
+    return alarm.kind == fault.kind, lasts, not is_answered, alarm.part == fault.part, fault.at_s
+
+
+def _alarm_of(event: Event) -> _Alarm:
     """One with no time answers no fault."""
-    time_s = alarm.get("t_s")
-    return time_s if isinstance(time_s, int | float) else -1.0
+    time_s = event.get("t_s")
+    time_s = time_s if isinstance(time_s, int | float) else -1.0
+    return _Alarm(time_s, str(event.get("part")), str(event.get("kind")))
