@@ -13,7 +13,7 @@ from flightsw.devices.catalog import PART_COUNT, TORQUERS, WHEELS, part_names
 from flightsw.devices.sensor import MAX_SENSORS
 from flightsw.devices.suite import describe_suite
 from flightsw.environment.constants import EARTH_RADIUS_M
-from flightsw.environment.orbit import orbital_frame
+from flightsw.environment.orbit import coast_step, orbital_frame
 from flightsw.environment.settings import Environment
 from flightsw.environment.table import MOST_NODES, EnvironmentTable, tabulate
 from flightsw.jit.kernel import bind
@@ -23,6 +23,7 @@ from flightsw.math.quaternions import quat
 from flightsw.math.randomness import generator, seed_streams
 from flightsw.math.vectors import ZERO, Vec3, norm, vec3
 from flightsw.messages.frames import ActuatorCommand, SensorFrame
+from flightsw.messages.telecommand import OrderKind, Telecommand
 from flightsw.vehicle.surfaces import reference_area_m2
 from flightsw.vehicle.vehicle import MAX_COILS
 from groundsim.config import SimulatorConfig
@@ -65,10 +66,9 @@ class Simulator:
         self.step = bind(plant_step, self.plant, self.sensors, self.rows, self.command)
         self._config, self._plant = config, self.plant[0]
         _set_up(self._plant, config)
-        self._telecommands: dict[int, list[dict[str, Any]]] = defaultdict(list)
+        self._telecommands: dict[int, list[Telecommand]] = defaultdict(list)
         for telecommand in config.commands:
-            keys = telecommand.model_dump(exclude={"at_s"}, exclude_none=True)
-            self._telecommands[tick_at(telecommand.at_s, config.step_s)].append(keys)
+            self._telecommands[tick_at(telecommand.at_s, config.step_s)].append(telecommand)
         edges_s = [time for fault in config.faults for time in (fault.at_s, fault.end_s)]
         edges = {tick_at(time, config.step_s) for time in edges_s if time < math.inf}
         self._stops = sorted(
@@ -98,7 +98,19 @@ class Simulator:
         return min(min([*self._stops[-1:], self._tabulated_until]) - tick, self.rows_free)
 
     def telecommands(self) -> list[dict[str, Any]]:
-        return self._telecommands.pop(self.tick, [])
+        due = self._telecommands.pop(self.tick, [])
+        return [each.on_wire(self._known_on_the_ground(each.kind)) for each in due]
+
+    def _known_on_the_ground(self, kind: OrderKind) -> list[float]:
+        """The numbers that go up with a telecommand."""
+        plant, config = self._plant, self._config
+        time_s = self.tick * config.step_s
+        if kind == OrderKind.UPLOAD_ORBIT:
+            position, velocity = vec3(plant.position_i_m), vec3(plant.velocity_i_m_s)
+            ahead_s = config.truth.orbit_error_m / norm(velocity)
+            position, velocity = coast_step(position, velocity, ahead_s, config.environment.j2)
+            return [time_s, *position, *velocity]
+        return [float(self.sensors[0].time_s) - time_s] if kind == OrderKind.SET_CLOCK else []
 
     def take_rows(self) -> Records[TruthSample]:
         """Those since the last call. The next plant step overwrites them."""

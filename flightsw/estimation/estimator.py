@@ -56,7 +56,8 @@ def observe(
         estimator.estimate,
         estimator.nominal,
     )
-    sensors = _own_copy(estimator, given) if suite.delayed else given
+    mends = suite.delayed or estimator.clock_ahead_s != 0.0
+    sensors = _own_copy(estimator, given) if mends else given
     span_s, rate_before = sensors.time_s - estimate.time_s, vec3(estimate.rate_b_rad_s)
     ambient = look_up(estimator.environment_table, sensors.time_s)
     before = conditions_of(estimator, ambient)
@@ -107,7 +108,8 @@ def observe(
 @formula
 def _own_copy(estimator: Estimator, given: SensorFrame) -> SensorFrame:
     frame, suite = estimator.frame, estimator.suite
-    frame.time_s, frame.answered, frame.blind = given.time_s, given.answered, given.blind
+    frame.time_s = given.time_s - estimator.clock_ahead_s
+    frame.answered, frame.blind = given.answered, given.blind
     for index in range(suite.count):
         for axis in range(LONGEST_READING):
             frame.reading[suite.fitted[index], axis] = given.reading[suite.fitted[index], axis]

@@ -39,6 +39,24 @@ def propagate_orbit(navigator: Navigator, drag_i_m_s2: Vec3, j2: bool, span_s: f
 
 
 @formula
+def replace_orbit(navigator: Navigator, position_i_m: Vec3, velocity_i_m_s: Vec3) -> None:
+    store(navigator.position_i_m, position_i_m)
+    store(navigator.velocity_i_m_s, velocity_i_m_s)
+    navigator.since_fix_s, navigator.fixes_averaged = UPLOADED_ORBIT_AGE_S, 0.0
+
+
+@formula
+def carry_orbit(navigator: Navigator, span_s: float, j2: bool) -> None:
+    """Forward or back, with no drag."""
+    position, velocity = vec3(navigator.position_i_m), vec3(navigator.velocity_i_m_s)
+    steps = math.ceil(abs(span_s) / LONGEST_COAST_STEP_S)
+    for _ in range(steps):
+        position, velocity = coast_step(position, velocity, span_s / steps, j2)
+    store(navigator.position_i_m, position)
+    store(navigator.velocity_i_m_s, velocity)
+
+
+@formula
 def update_orbit(
     navigator: Navigator,
     suite: SensorSuite,

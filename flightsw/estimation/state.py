@@ -33,6 +33,8 @@ class Estimator(Record):
     """With ideal measurements the filter is there for the craft's parameters alone."""
 
     step_s: float
+    clock_ahead_s: float
+    """As the ground has told it. It is taken off the time of each frame."""
     quiet_from_s: float
     """When the magnetometer is rid of the coils' field."""
     rate_change_b_rad_s: Array = shaped(3)

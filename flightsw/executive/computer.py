@@ -10,19 +10,25 @@ from flightsw.config import FlightConfig
 from flightsw.control.plugin import PluginLaw
 from flightsw.devices.catalog import part_names
 from flightsw.estimation.state import believed_vehicle
-from flightsw.executive.events import logged_event
+from flightsw.executive.events import logged_event, mode_event
 from flightsw.executive.initial_state import initial_state
 from flightsw.executive.plan_manager import PlanManager, PlanStarter, plan_in_background
 from flightsw.executive.scheduler import Waiter
 from flightsw.executive.state import Stage
 from flightsw.executive.step import flight_step
-from flightsw.executive.telecommands import force_mode, objection_to, refusal_event
+from flightsw.executive.telecommands import (
+    REFUSALS,
+    Refusal,
+    obey,
+    objection_to_goal,
+    refusal_event,
+)
 from flightsw.guidance.reference import Knot
 from flightsw.jit.kernel import bind
 from flightsw.jit.records import Records
 from flightsw.messages.events import Event, EventCode
 from flightsw.messages.frames import ActuatorCommand, SensorFrame
-from flightsw.messages.telecommand import Telecommand
+from flightsw.messages.telecommand import OrderKind, Uplinked
 from flightsw.modes.table import TRANSITIONS
 
 
@@ -96,22 +102,30 @@ class FlightComputer:
         self.step = step
 
     def _stamped(self, events: list[Event]) -> list[Event]:
-        return [{"t_s": float(self._state.estimator.estimate.time_s), **event} for event in events]
+        """With the time that the frame gave, however the clock has been set since."""
+        estimator = self._state.estimator
+        time_s = float(estimator.estimate.time_s + estimator.clock_ahead_s)
+        return [{"t_s": time_s, **event} for event in events]
 
     def _execute(self, given: Any, tick: int) -> list[Event]:
         try:
-            telecommand = Telecommand.model_validate(given)
+            telecommand = Uplinked.model_validate(given)
         except ValidationError as error:
             return [refusal_event({}, error.errors()[0]["msg"])]
-        keys, state = telecommand.model_dump(exclude_none=True), self._state
-        if (reason := objection_to(telecommand, self.plans.config, state)) is not None:
-            return [refusal_event(keys, reason)]
-        events: list[Event] = [{"event": "command_accepted", "command": keys}]
-        if telecommand.mode is None:
+        orders, before = telecommand.order(self._part_names), int(self._state.modes.current)
+        reason = REFUSALS.get(Refusal(obey(self.state, orders)))
+        if reason is None and telecommand.kind == OrderKind.GOAL:
+            reason = objection_to_goal(telecommand, self.plans.config)
+        if reason is not None:
+            return [refusal_event(telecommand.given, reason)]
+        events: list[Event] = [{"event": "command_accepted", "command": telecommand.given}]
+        if telecommand.kind == OrderKind.GOAL:
             self.plans.change_goals(telecommand.applied_to(self.plans.config.guidance), tick)
-            return events
-        before = int(state.modes.current)
-        if (change := force_mode(state.modes, telecommand.mode)) is not None:
-            events.append(change)
-            self.plans.mode_changed(before, state.modes.current, tick)
+        elif telecommand.part:
+            self.plans.part_changed(orders[0].first_part, tick)
+        elif telecommand.numbers:
+            self.plans.orbit_changed(tick)
+        elif (after := int(self._state.modes.current)) != before:
+            events.append(mode_event(before, after, "commanded from the ground"))
+            self.plans.mode_changed(before, after, tick)
         return events

@@ -26,6 +26,7 @@ from flightsw.messages.events import Event
 from flightsw.messages.frames import Mode
 from flightsw.messages.stages import ActuatorSet, Availability, Tracker
 from flightsw.modes.table import MODE_LAWS, LawFamily
+from flightsw.planning.forecast import tabulate_horizon
 from flightsw.planning.plan import Plan, is_outdated, make_plan
 from flightsw.planning.planners import PLANNERS
 from flightsw.planning.request import PlanRequest, goal_reference
@@ -104,6 +105,20 @@ class PlanManager:
             if PLANNERS[self.config.planner].starts_from_estimate:
                 self._requests.call_off_imaging(now_s)
                 self._replan(tick)
+
+    def orbit_changed(self, tick: int) -> None:
+        """Plan again when the ground has moved the orbit or the clock."""
+        estimator = self._state.estimator
+        now, now_s = conditions_now(estimator), float(estimator.estimate.time_s)
+        table = tabulate_horizon(self.config, now_s, now_s, now.position_i_m, now.velocity_i_m_s)
+        estimator.environment_table = table[0]
+        self.plan = self.plan and self.plan._replace(environment_table=table)
+        ended = self.config.guidance.maneuvers and self.reference.knots[-1].time_s <= now_s
+        if PLANNERS[self.config.planner].starts_from_estimate and not ended:
+            self._requests.call_off_imaging(now_s)
+            self._replan(tick)
+        else:
+            self.schedule.plan_soon(tick)
 
     def change_goals(self, guidance: Guidance, tick: int) -> None:
         """A planner that starts from the estimate flies its old plan until the new one is made."""

@@ -1,10 +1,11 @@
 """Sensor monitors: which sensors can be trusted, judged from their measurements alone."""
 
 import math
+from enum import IntEnum
 
 import numpy as np
 
-from flightsw.devices.catalog import PART_COUNT
+from flightsw.devices.catalog import FIRST_TORQUER, FIRST_WHEEL, PART_COUNT
 from flightsw.devices.faults import Fault, leaves_usable
 from flightsw.devices.sensor import LONGEST_READING, MAX_SENSORS, Measurement, SensorSuite
 from flightsw.jit.kernel import formula
@@ -24,8 +25,18 @@ _SPIKE_MEMORY = 0.995
 _SPIKES_TO_ALARM, _SPIKES_TO_CLEAR = 4.0, 0.2
 
 
+class ShutOut(IntEnum):
+    """Why a part is left unused, however well it seems to work."""
+
+    NO = 0
+    COMMANDED = 1
+    MISWIRED = 2
+
+
 class Fdir(Record):
     fault: Integers = shaped(PART_COUNT, of=np.int64)
+    shut_out: Integers = shaped(PART_COUNT, of=np.int64)
+    """A `ShutOut`. No monitor watches such a part, and none may try it again."""
     availability: Availability
     usable: Integers = shaped(MAX_SENSORS, of=np.int64)
     """Whether the part has a reading in this tick that is worth weighing."""
@@ -71,7 +82,31 @@ def declare(fdir: Fdir, event_buffer: EventBuffer, part: int, fault: Fault) -> N
 @formula
 def is_working(fdir: Fdir, part: int) -> bool:
     """A sensor that spikes stays in use: its spikes are rejected one by one."""
-    return leaves_usable(fdir.fault[part])
+    return leaves_usable(fdir.fault[part]) and not fdir.shut_out[part]
+
+
+@formula
+def shut_out(fdir: Fdir, part: int, why: ShutOut) -> None:
+    fdir.shut_out[part] = why.value
+    _start_afresh(fdir, part, 0.0)
+
+
+@formula
+def take_back(fdir: Fdir, part: int) -> None:
+    """As a sound part. If it is not, its monitor says so again."""
+    fdir.shut_out[part], fdir.fault[part] = ShutOut.NO.value, Fault.NONE.value
+    _start_afresh(fdir, part, 1.0)
+
+
+@formula
+def _start_afresh(fdir: Fdir, part: int, share: float) -> None:
+    if part >= FIRST_TORQUER:
+        fdir.availability.coils[part - FIRST_TORQUER] = share
+    elif part >= FIRST_WHEEL:
+        fdir.availability.wheels[part - FIRST_WHEEL] = share
+    else:
+        fdir.silent_frames[part] = fdir.repeats[part] = fdir.recent_spikes[part] = 0
+        fdir.outliers_in_a_row[part] = fdir.misfits_in_a_row[part] = 0
 
 
 @formula
@@ -80,6 +115,8 @@ def screen(fdir: Fdir, suite: SensorSuite, sensors: SensorFrame, event_buffer: E
     for index in range(suite.count):
         part = suite.fitted[index]
         fdir.usable[part] = False
+        if fdir.shut_out[part]:
+            continue
         if not has_bit(sensors.answered, part):
             fdir.silent_frames[part] += 1
             if fdir.silent_frames[part] >= _MISSED_SAMPLES * suite.period_ticks[part]:

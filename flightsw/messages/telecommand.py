@@ -1,10 +1,69 @@
-"""Commands from the ground."""
+"""Commands from the ground: their keys, their table of kinds, and the record that kernels obey."""
 
-from typing import Any, Literal, Self
+from collections.abc import Mapping
+from enum import IntEnum
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
+from flightsw.devices.catalog import SENSOR_TYPES, TORQUERS, WHEELS
 from flightsw.guidance.settings import EntryKeys, GoalKeys, GoalName, Guidance, TimelineEntry
+from flightsw.jit.records import Array, Record, Records, shaped
+from flightsw.messages.frames import Mode
+from flightsw.settings import Number
+
+NO_MODE = -1
+
+
+class OrderKind(IntEnum):
+    GOAL = 0
+    MODE = 1
+    ENABLE = 2
+    DISABLE = 3
+    UPLOAD_ORBIT = 4
+    SET_CLOCK = 5
+
+
+class OrderType(NamedTuple):
+    keys: tuple[str, ...]
+    """Any of these makes a telecommand of this kind."""
+    numbers: int = 0
+    """How many the ground adds as it sends one."""
+    names_part: bool = False
+    """Whether the key's value does."""
+
+
+ORDER_TYPES = {
+    OrderKind.GOAL: OrderType(("goal", "clear_timeline")),
+    OrderKind.MODE: OrderType(("mode",)),
+    OrderKind.ENABLE: OrderType(("enable",), names_part=True),
+    OrderKind.DISABLE: OrderType(("disable",), names_part=True),
+    OrderKind.UPLOAD_ORBIT: OrderType(("upload_orbit",), numbers=7),
+    OrderKind.SET_CLOCK: OrderType(("set_clock",), numbers=1),
+}
+_MOST_NUMBERS = max(row.numbers for row in ORDER_TYPES.values())
+PartName = Annotated[str, Field(min_length=1, max_length=40)]
+
+
+class Order(Record):
+    """A telecommand as kernels take it."""
+
+    code: int
+    """An `OrderKind`."""
+    mode: int
+    """A `Mode`, or `NO_MODE` for "auto"."""
+    first_part: int
+    part_count: int
+    numbers: Array = shaped(_MOST_NUMBERS)
+    """An orbit's time, position and velocity; or how far the clock is ahead."""
+
+
+def parts_named(name: str, names: Mapping[int, str]) -> range:
+    """The one part of that name, or all of a type, fitted or not; none if it names nothing."""
+    groups = {each.key: each.parts for each in SENSOR_TYPES}
+    groups |= {"wheels": WHEELS, "magnetorquers": TORQUERS}
+    singles = {label: range(part, part + 1) for part, label in names.items()}
+    return (groups | singles).get(name, range(0))
 
 
 class Telecommand(EntryKeys):
@@ -14,6 +73,31 @@ class Telecommand(EntryKeys):
     """Removes all of its entries, before any goal is set."""
     mode: Literal["detumble", "acquire", "track", "safe", "auto"] | None = None
     """In place of `goal`: a mode to go to and stay in. "auto" ends that."""
+    disable: PartName | None = None
+    """A part to stop using, named as in `[[faults]]`; or `magnetorquers` or `wheels` for all."""
+    enable: PartName | None = None
+    """A part to use again, whether it was disabled, shut out or found faulty."""
+    upload_orbit: bool | None = None
+    """Sends the true orbit, with `truth.orbit_error_m`, as after a new TLE."""
+    set_clock: bool | None = None
+    """Puts the onboard clock right."""
+
+    @property
+    def kind(self) -> OrderKind:
+        return self._kinds()[0]
+
+    @property
+    def part(self) -> str | None:
+        row = ORDER_TYPES[self.kind]
+        return getattr(self, row.keys[0]) if row.names_part else None
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """Its own keys, as an event repeats them."""
+        return self.model_dump(include=set(Telecommand.model_fields), exclude_none=True)
+
+    def on_wire(self, numbers: list[float]) -> dict[str, Any]:
+        return self.given | ({"numbers": numbers} if numbers else {})
 
     @property
     def goal_keys(self) -> dict[str, Any]:
@@ -33,11 +117,37 @@ class Telecommand(EntryKeys):
             keys |= self.goal_keys
         return Guidance.model_validate(keys | {"timeline": entries})
 
+    def _kinds(self) -> list[OrderKind]:
+        return [
+            kind for kind, row in ORDER_TYPES.items() if any(getattr(self, key) for key in row.keys)
+        ]
+
     @model_validator(mode="after")
     def _one_thing(self) -> Self:
         details = [key for key in EntryKeys.model_fields if getattr(self, key) is not None]
-        if bool(self.goal or self.clear_timeline) == bool(self.mode) or (details and not self.goal):
-            raise ValueError("give either goal, with its keys, or clear_timeline, or mode")
+        if len(self._kinds()) != 1 or (details and not self.goal):
+            _, *others = (key for row in ORDER_TYPES.values() for key in row.keys)
+            raise ValueError(f"give either goal, with its keys, or one of {', '.join(others)}")
         if self.goal:
             self.check_entry(self.goal)
+        return self
+
+
+class Uplinked(Telecommand):
+    """As it arrives."""
+
+    numbers: list[Number] = []
+
+    def order(self, part_names: Mapping[int, str]) -> Records[Order]:
+        orders, parts = Order.zeros(), parts_named(self.part or "", part_names)
+        order = orders[0]
+        order.code, order.numbers[: len(self.numbers)] = self.kind, self.numbers
+        order.mode = Mode.__members__.get((self.mode or "").upper(), NO_MODE)
+        order.first_part, order.part_count = parts.start, len(parts)
+        return orders
+
+    @model_validator(mode="after")
+    def _has_its_numbers(self) -> Self:
+        if len(self.numbers) != (count := ORDER_TYPES[self.kind].numbers):
+            raise ValueError(f"it must come with {count} numbers, not {len(self.numbers)}")
         return self

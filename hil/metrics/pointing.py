@@ -19,6 +19,7 @@ from flightsw.math.angles import angles_of
 from flightsw.math.quaternions import Quat, conjugate, quat, rotation_angle, rotation_vector
 from flightsw.math.vectors import store, vec3
 from flightsw.messages.events import Event
+from flightsw.messages.telecommand import OrderKind
 from groundsim.plant.telemetry import TruthSample
 from groundsim.timeline import tick_at
 from hil.metrics.transient import Transient, add_step, new_transient
@@ -53,7 +54,7 @@ class Goals:
     def follow(self, event: Event) -> None:
         if event["event"] in ("command_accepted", "command_refused") and self._unanswered:
             telecommand = self._unanswered.pop(0)
-            if not telecommand.mode and event["event"] == "command_accepted":
+            if telecommand.kind == OrderKind.GOAL and event["event"] == "command_accepted":
                 with contextlib.suppress(ValidationError):  # a board may accept what cannot be
                     guidance = telecommand.applied_to(self.changes[-1][1])
                     self._timelines.append(timeline_of(guidance, self._epoch))

@@ -63,7 +63,7 @@ def _attitude(scenario: Scenario) -> list[TimeChart]:
         note = "The quaternion from the body to the inertial frame. Dashed lines are the plan."
         labels = names("q {}", "wxyz") + names("q {} planned", "wxyz")
         return [TimeChart("Attitude", note, "component", labels, quaternions, {}, {"paired": True})]
-    is_still = file.guidance.holds_one_attitude and all(command.mode for command in file.commands)
+    is_still = file.guidance.holds_one_attitude and not any(each.goal for each in file.commands)
     if is_still or file.guidance.spin_deg_s:  # a spin's angles would fill the chart
         return []
     note = "2-3-1 angles from the orbital frame. Dashed lines are the reference."

@@ -19,6 +19,7 @@ from flightsw.devices.magnetorquers import Magnetorquers
 from flightsw.devices.wheels import RPM_KEYS, Wheels
 from flightsw.estimation.settings import Estimation
 from flightsw.guidance.settings import Guidance
+from flightsw.messages.telecommand import parts_named
 from flightsw.settings import NotNegative, Positive, Seed, StepSeconds, Table, numbers
 from flightsw.vehicle.settings import Spacecraft
 from groundsim.config import Initial, TrueEnvironment
@@ -168,6 +169,14 @@ class ScenarioFile(Table):
                 raise ValueError(
                     f"faults[{index}].part: {fault.part[:40]!r} is not fitted; "
                     f"these are: {', '.join(self.fitted_parts) or 'none'}"
+                )
+        names, fitted = part_names(self.coils), self.fitted_parts
+        for index, order in enumerate(self.commands):
+            named = {names.get(part) for part in parts_named(order.part or "", names)}
+            if order.part and named.isdisjoint(fitted):
+                raise ValueError(
+                    f"commands[{index}].{order.kind.name.lower()}: {order.part!r} is not fitted; "
+                    f"these are: {', '.join(fitted) or 'none'}"
                 )
         per_tick = Counter(tick_at(order.at_s, self.step_s) for order in self.commands)
         if max(per_tick.values(), default=0) > _MOST_COMMANDS_A_STEP:
