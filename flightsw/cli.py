@@ -14,7 +14,7 @@ from flightsw import __version__
 from flightsw.link.addresses import FORMS
 from flightsw.link.errors import LinkLostError, LinkSetupError
 from flightsw.link.opening import open_transport
-from flightsw.link.transport import DEFAULT_BAUD
+from flightsw.link.transport import DEFAULT_BAUD, PortStart
 
 BAD_INPUT, BROKE_OFF, INTERRUPTED = 2, 3, 130
 
@@ -23,7 +23,22 @@ def add_link_options(parser: argparse.ArgumentParser) -> None:
     """Those of a side that is started alone."""
     parser.add_argument("url", metavar="URL", help=FORMS)
     parser.add_argument("--baud", type=int, default=DEFAULT_BAUD, help="default %(default)s")
+    add_wire_options(parser)
     add_security_options(parser)
+
+
+def add_wire_options(parser: argparse._ActionsContainer) -> None:
+    for wire in ("dtr", "rts"):
+        parser.add_argument(
+            f"--{wire}",
+            choices=("high", "low"),
+            default="high",
+            help=f"low keeps {wire.upper()} deasserted, for a board that it would hold in reset",
+        )
+
+
+def port_start(arguments: argparse.Namespace, quiet_s: float = 0.0) -> PortStart:
+    return PortStart(arguments.dtr == "high", arguments.rts == "high", quiet_s)
 
 
 def add_security_options(parser: argparse._ActionsContainer) -> None:
@@ -94,6 +109,7 @@ def _serve(arguments: argparse.Namespace) -> None:
         baud=arguments.baud,
         insecure=arguments.insecure,
         keys=arguments.keys,
+        start=port_start(arguments),
     )
     with contextlib.closing(transport):
         # Slow to load, so a bad address is reported first.

@@ -18,7 +18,7 @@ from flightsw.link.addresses import is_serial
 from flightsw.link.errors import LinkLostError
 from flightsw.link.opening import open_transport
 from flightsw.link.serial_line import pseudo_terminal
-from flightsw.link.transport import DEFAULT_BAUD, Transport
+from flightsw.link.transport import DEFAULT_BAUD, USUAL_START, PortStart, Transport
 
 _CHILD_START_S = 120.0
 BOOT_S = 15.0
@@ -51,9 +51,12 @@ def connect_to(
     wait_s: float | None = None,
     insecure: bool = False,
     keys: Path | None = None,
+    start: PortStart = USUAL_START,
 ) -> Iterator[Connection]:
     """A flight side that someone else starts: a board, or `flightsw URL`."""
-    transport = open_transport(url, listen=False, baud=baud, insecure=insecure, keys=keys)
+    transport = open_transport(
+        url, listen=False, baud=baud, insecure=insecure, keys=keys, start=start
+    )
     with contextlib.closing(transport):
         yield Connection(transport, wait_s, baud=baud)
 

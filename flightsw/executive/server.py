@@ -58,7 +58,7 @@ class Server:
                 self._mind_the_silence()
             elif session and message[:3] == session.tick_head and message[3] > session.sequence:
                 self._answer(session, message)
-            elif message.kind in _ONLY_TO_HOSTS:
+            elif message.kind in _ONLY_TO_HOSTS or _is_reply_to_piece(message):
                 self._symptoms.note("the line echoes this side's own frames")
                 self._mind_the_silence()
             elif (session := self._session_of(message)) is None:
@@ -167,3 +167,7 @@ class Server:
         if self._session is None:
             self._say_once(f"refused a host: {reason}")
         self._transport.send(encode(Kind.REFUSE, message.session, message.sequence, reason[:500]))
+
+
+def _is_reply_to_piece(message: Message) -> bool:
+    return message.kind == Kind.PIECE and isinstance(message.body, int)

@@ -5,9 +5,13 @@ class LinkSetupError(Exception):
     """The link cannot be had as asked for: a bad address, a busy port, a refused handshake."""
 
 
-class PortAbsentError(LinkSetupError):
-    """The port is not there. It may come, as a USB device does once its board has booted."""
+class PortNotReadyError(LinkSetupError):
+    """The port is absent or busy. That may pass, as it does once a USB board has booted."""
 
 
 class LinkLostError(Exception):
     """The peer or the port has gone, or no longer keeps to the protocol."""
+
+
+class PortGoneError(LinkLostError):
+    """A serial port that was open has gone. Its transport tries to open it again at each use."""

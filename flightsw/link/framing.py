@@ -1,6 +1,7 @@
 """Frames on a stream of bytes: COBS, with a zero before and after each, and text between them."""
 
 import re
+from collections import deque
 from collections.abc import Callable
 
 from cobs import cobs
@@ -27,6 +28,8 @@ class Deframer:
     def __init__(self, on_text: Callable[[bytes], None] | None = None) -> None:
         """With no listener for it, text is damage like any other."""
         self.on_text = on_text
+        self.last_runs: deque[bytes] = deque(maxlen=2)
+        """Of the bytes between two zeros that were not text, as they arrived."""
         self._partial = b""
         self._stray_bytes = 0
 
@@ -36,12 +39,15 @@ class Deframer:
         for run in ended:
             if run.startswith(FRAME_START, 1):
                 self._stray_bytes = 0
-                frames.append(_unwrap(run))
-            elif run and self.on_text and _is_text(run):
+            elif not run:
+                continue
+            elif self.on_text and _is_text(run):
                 self.on_text(run)
-            elif run:
+                continue
+            else:
                 self._stray_bytes += len(run)
-                frames.append(_unwrap(run))
+            self.last_runs.append(run)
+            frames.append(unwrap(run))
         if self._partial:
             self._pass_on_lines()
         return frames
@@ -78,7 +84,7 @@ def _is_text(run: bytes) -> bool:
     return glitches * _BYTES_PER_GLITCH <= len(run)
 
 
-def _unwrap(encoded: bytes) -> bytes:
+def unwrap(encoded: bytes) -> bytes:
     if len(encoded) > _MAX_ENCODED_BYTES:
         return DAMAGED
     try:

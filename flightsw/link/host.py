@@ -9,7 +9,9 @@ from typing import Any
 import msgpack
 
 from flightsw import __version__
-from flightsw.link.errors import LinkLostError, LinkSetupError
+from flightsw.link.addresses import is_serial
+from flightsw.link.damage import DAMAGED_SOMEHOW, MAKE_IT_RAW
+from flightsw.link.errors import LinkLostError, LinkSetupError, PortGoneError
 from flightsw.link.messages import (
     MAX_FRAME_BYTES,
     MAX_INLINE_BYTES,
@@ -19,6 +21,7 @@ from flightsw.link.messages import (
     Message,
     decode,
     encode,
+    has_sound_crc,
 )
 from flightsw.link.symptoms import Symptoms
 from flightsw.link.transport import Transport
@@ -27,6 +30,9 @@ _LONGEST_RETRY_S = 0.25
 _GOODBYE_S = 0.5
 _HELLO_S = 0.5
 """How long a hello goes unanswered before the host asks whether it was too long."""
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.65, 10.4
+"""Doubling, they outlast a bootloader that waits for 1, 2, 5 or 10 s without a byte."""
+_LOOK_EVERY_S = 0.1
 _TICKS = (Kind.SENSORS, Kind.ESTIMATE)
 _ONLY_FROM_HOSTS = (Kind.HELLO, *_TICKS)
 _MOST_REPEATS = 100
@@ -61,13 +67,16 @@ class HostSession:
     def open(self, config: dict[str, Any], wait_s: float, **more: Any) -> dict[str, Any]:
         """Shake hands, and return what the peer says of itself."""
         hello = {"software": f"swarmpoint {__version__}", "timeout_s": self._timeout_s, **more}
-        packed, welcome = msgpack.packb(config), None
-        if len(packed) <= MAX_INLINE_BYTES:
-            welcome = self._offer(hello | {"config": config}, wait_s)
-        if welcome is None:
-            self._send_pieces(packed, wait_s)
-            frame = encode(Kind.HELLO, self.number, 0, hello, single=self._hello_too_long)
-            welcome = self._insist(Kind.HELLO, frame, Kind.WELCOME, wait_s)
+        give_up_at = time.monotonic() + wait_s
+        while True:
+            try:
+                welcome = self._shake_hands(hello, config, wait_s, give_up_at)
+                break
+            except PortGoneError as error:  # a board's own USB port goes when the board resets
+                if time.monotonic() > give_up_at:
+                    raise PortGoneError(f"{error}, and was not back within {wait_s:g} s") from error
+                self._check_peer()
+                time.sleep(_LOOK_EVERY_S)
         self.frames_corrupt = 0  # a port that opens mid-frame is no fault of the line
         self._symptoms.clear()
         match welcome.body:
@@ -75,24 +84,54 @@ class HostSession:
                 self._most_bytes = most
         return welcome.body if isinstance(welcome.body, dict) else {}
 
-    def _offer(self, hello: dict[str, Any], wait_s: float) -> Message | None:
-        """The welcome, or None if the peer answers a short frame but not this long one.
-
-        The short one is an empty piece of another session, so its refusal would not end ours.
-        """
-        frame = encode(Kind.HELLO, self.number, 0, hello)
-        patience_s = max(_HELLO_S, self.transport.round_trip_s(len(frame)))
-        give_up_at = time.monotonic() + wait_s
-        while not self._probe_answered:
-            if welcome := self._try(Kind.HELLO, frame, Kind.WELCOME, patience_s):
+    def _shake_hands(
+        self, hello: dict[str, Any], config: dict[str, Any], wait_s: float, give_up_at: float
+    ) -> Message:
+        packed, self._probe_answered = msgpack.packb(config), False
+        if len(packed) <= MAX_INLINE_BYTES:
+            frame = encode(Kind.HELLO, self.number, 0, hello | {"config": config})
+            if welcome := self._knock(Kind.HELLO, frame, Kind.WELCOME, wait_s, give_up_at):
                 return welcome
-            if time.monotonic() > give_up_at and not self._probe_answered:
+            self._hello_too_long = True
+        else:
+            frame = encode(Kind.PIECE, self.number, 0, [0, packed[:PIECE_BYTES]])
+            self._knock(Kind.PIECE, frame, Kind.PIECE, wait_s, give_up_at)
+        self._send_pieces(packed, wait_s)
+        frame = encode(Kind.HELLO, self.number, 0, hello, single=self._hello_too_long)
+        return self._insist(Kind.HELLO, frame, Kind.WELCOME, wait_s)
+
+    def _knock(
+        self, kind: Kind, frame: bytes, answer: Kind, wait_s: float, give_up_at: float
+    ) -> Message | None:
+        """The first answer, or None if the peer answers a short frame but not this long one."""
+        patience_s = max(_HELLO_S, self.transport.round_trip_s(len(frame)))
+        pause_s = _FIRST_PAUSE_S if is_serial(self.transport.name) else 0.0
+        while not self._probe_answered:
+            if reply := self._try(kind, frame, answer, patience_s):
+                return reply
+            left_s = give_up_at - time.monotonic()
+            if left_s < 0 and not self._probe_answered:
                 raise self._silence(wait_s)
-            self.transport.send(encode(Kind.PIECE, self._probe_number, 0, [0, b""]))
-        # It may only just have booted.
-        welcome = self._try(Kind.HELLO, frame, Kind.WELCOME, patience_s)
-        self._hello_too_long = welcome is None
-        return welcome
+            if kind == Kind.HELLO:
+                self._probe()
+            if (reply := self._listen(min(pause_s, left_s))) and reply.kind == answer:
+                return reply
+            pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
+        return self._try(kind, frame, answer, patience_s)  # it may only just have booted
+
+    def _probe(self) -> None:
+        """An empty piece of another session, so that its refusal would not end ours."""
+        self.transport.send(encode(Kind.PIECE, self._probe_number, 0, [0, b""]))
+
+    def _listen(self, seconds: float) -> Message | None:
+        """Send nothing until the time is up, the probe is answered or a current message comes."""
+        until = time.monotonic() + seconds
+        while not self._probe_answered and (left_s := until - time.monotonic()) > 0:
+            self._check_peer()
+            message = self.poll(min(left_s, _LOOK_EVERY_S))
+            if message is not None and message.sequence == self.sequence:
+                return message
+        return None
 
     def _send_pieces(self, packed: bytes, wait_s: float) -> None:
         for offset in range(0, len(packed), PIECE_BYTES):
@@ -165,7 +204,12 @@ class HostSession:
 
     def _silence(self, seconds: float) -> LinkLostError:
         cause = self._symptoms.cause(self.transport)
-        if cause is None and self._printed_at > self._heard_at:
+        if cause is None and self._answers_only_short_frames():
+            cause = (
+                "it answers a short frame but not this one, which may overrun its buffer or reach "
+                f"it damaged, as by translated line ends or swallowed XON and XOFF; {MAKE_IT_RAW}"
+            )
+        elif cause is None and self._printed_at > self._heard_at:
             cause = "it printed text, but sent no frame"
         elif cause is None:
             cause = "it has fallen silent" if self._heard_at else "not one byte has come from it"
@@ -175,6 +219,14 @@ class HostSession:
             f"link lost: no answer from the flight software on {self.transport.name} "
             f"for {seconds:g} s: {cause}"
         )
+
+    def _answers_only_short_frames(self) -> bool:
+        if not (is_serial(self.transport.name) and (self._heard_at or self._probe_answered)):
+            return False
+        self._probe_answered = False
+        self._probe()
+        self._listen(_HELLO_S)
+        return self._probe_answered
 
     def _ask(self, kind: Kind, body: Any, answer: Kind, timeout_s: float) -> Any:
         frame = encode(kind, self.number, self.sequence, body)
@@ -249,7 +301,10 @@ class HostSession:
         message = decode(frame)
         if message is None:
             self.frames_corrupt += 1
-            self._symptoms.note_unreadable(frame)
+            if self._heard_at and is_serial(self.transport.name) and not has_sound_crc(frame):
+                self._symptoms.note(DAMAGED_SOMEHOW)  # its CRC has been right before
+            else:
+                self._symptoms.note_unreadable(frame)
             return None
         if not self._is_for_us(message):
             return None
@@ -268,10 +323,11 @@ class HostSession:
         _, kind, session, _, body = message
         if kind == Kind.TEXT:
             self._take_text(body if isinstance(body, bytes) else str(body).encode())
-        elif kind in _ONLY_FROM_HOSTS or (kind == Kind.PIECE and isinstance(body, list)):
-            self._symptoms.note(
-                "the line echoes the host's own frames: a loopback, or a terminal on the port"
-            )
+        elif _is_from_a_host(kind, body):
+            if not self._heard_at:  # else the peer has been heard through it, as on two-wire RS-485
+                self._symptoms.note(
+                    "the line echoes the host's own frames: a loopback, or a terminal on the port"
+                )
         elif session == self.number:
             return True
         elif session == self._probe_number:
@@ -293,3 +349,11 @@ class HostSession:
         if self.sequence == 0:
             return LinkSetupError(f"{peer} refused the session: {message.body}")
         return LinkLostError(f"link lost: {peer} broke off: {message.body}")
+
+
+def _is_from_a_host(kind: int, body: Any) -> bool:
+    """Pieces, plans and byes go both ways, and are told apart by their bodies."""
+    match kind, body:
+        case (Kind.PIECE, [*_]) | (Kind.PLAN, [_, _, _, *_]):
+            return True
+    return kind in _ONLY_FROM_HOSTS or (kind == Kind.BYE and body == {})

@@ -5,18 +5,29 @@ import os
 import re
 import select
 import socket
+import sys
 from typing import Protocol
 
 import serial
 
 from flightsw.link.addresses import FORMS, SERIAL_SERVERS, is_loopback, numeric
-from flightsw.link.errors import LinkSetupError, PortAbsentError
+from flightsw.link.errors import LinkSetupError, PortNotReadyError
 from flightsw.link.messages import MAX_FRAME_BYTES
-from flightsw.link.transport import BITS_PER_BYTE
+from flightsw.link.transport import BITS_PER_BYTE, USUAL_START, PortStart
+
+PORT_ERRORS: tuple[type[Exception], ...] = (OSError,)
+"""SerialException is an OSError. termios.error is not, and pyserial lets it through."""
+if sys.platform != "win32":
+    import termios
+
+    PORT_ERRORS += (termios.error,)
 
 POLL_S = 0.01
 """pyserial reconfigures the port when its timeout changes, so longer waits are made of these."""
 _CONNECT_S = 5.0
+_BUSY = (errno.EBUSY, errno.EAGAIN)
+_ABSENT = (errno.ENOENT, errno.ENODEV, errno.ENXIO, errno.EIO)
+"""The last three come from a USB device whose name is still there, or already."""
 _SERVER_URL = re.compile(r"(\w+)://([\w.-]+|\[[0-9a-fA-F:.]+\]):(\d{1,5})(\?[\w=&.]*)?")
 
 
@@ -30,21 +41,22 @@ class Port(Protocol):
     def close(self) -> None: ...
 
 
-def open_port(name: str, baud: int, insecure: bool) -> Port:
+def open_port(name: str, baud: int, insecure: bool, start: PortStart) -> Port:
     if not name.startswith(SERIAL_SERVERS):
-        return open_device(name, baud, exclusive=True)  # type: ignore[no-any-return]
+        return open_device(name, baud, exclusive=True, start=start)  # type: ignore[no-any-return]
     scheme, host, number, options = checked_server(name, insecure)
     _check_baud(name, baud)
     try:
         if scheme == "socket":
             return _SocketPort(host.strip("[]"), number)
         # pyserial's client refuses a write timeout; its socket has one of 5 s.
-        port: Port = serial.serial_for_url(
-            f"{scheme}://{host}:{number}{options}", baud, timeout=POLL_S
+        url = f"{scheme}://{host}:{number}{options}"
+        port: Port = _opened(
+            serial.serial_for_url(url, baud, timeout=POLL_S, do_not_open=True), start
         )
     except (OSError, ValueError) as error:
         if isinstance(error.__context__ or error, ConnectionRefusedError):
-            raise PortAbsentError(f"cannot open {name}: no server listens there") from error
+            raise PortNotReadyError(f"cannot open {name}: no server listens there") from error
         raise LinkSetupError(f"cannot open {name}: {error}") from error
     return port
 
@@ -62,21 +74,38 @@ def checked_server(url: str, insecure: bool) -> tuple[str, str, int, str]:
     return match[1], numeric(match[2]), int(match[3]), match[4] or ""
 
 
-def open_device(device: str, baud: int, exclusive: bool) -> serial.Serial:
+def open_device(
+    device: str, baud: int, exclusive: bool, start: PortStart = USUAL_START
+) -> serial.Serial:
     _check_baud(device, baud)
     longest_write_s = 0.5 + MAX_FRAME_BYTES * BITS_PER_BYTE / baud
     try:
-        return serial.Serial(
-            device, baud, timeout=POLL_S, write_timeout=longest_write_s, exclusive=exclusive or None
+        port = serial.Serial(
+            None, baud, timeout=POLL_S, write_timeout=longest_write_s, exclusive=exclusive or None
         )
-    except (OSError, ValueError) as error:
-        code = getattr(error, "errno", None)
-        if code in (errno.EBUSY, errno.EAGAIN):
+        port.port = device
+        return _opened(port, start)
+    except (*PORT_ERRORS, ValueError) as error:
+        code = _error_number(error) or _error_number(error.__context__)
+        if code in _BUSY:
             cause = "the port is busy (already in use)"
+        elif code in (None, errno.ENOTTY, errno.EINVAL):
+            cause = f"it is not a usable serial port at {baud} baud ({error})"
         else:
-            cause = os.strerror(code) if code else f"it is not a usable serial port ({error})"
-        kind = PortAbsentError if code == errno.ENOENT else LinkSetupError
+            cause = os.strerror(code or 0)
+        kind = PortNotReadyError if code in _BUSY + _ABSENT else LinkSetupError
         raise kind(f"cannot open {device}: {cause}") from error
+
+
+def _opened(port: serial.Serial, start: PortStart) -> serial.Serial:
+    port.dtr, port.rts = start.dtr, start.rts
+    port.open()
+    return port
+
+
+def _error_number(error: BaseException | None) -> int | None:
+    code = error.args[0] if error and error.args else None
+    return code if isinstance(code, int) else None
 
 
 def _check_baud(name: str, baud: int) -> None:

@@ -1,5 +1,6 @@
 """What arrived in place of a usable message, so that "no answer" can name its cause."""
 
+from flightsw.link.damage import ARRIVE_DAMAGED
 from flightsw.link.messages import FRAME_START, has_sound_crc, why_undecodable
 from flightsw.link.transport import Transport
 
@@ -23,7 +24,8 @@ class Symptoms(dict[str, int]):
 
     def cause(self, transport: Transport) -> str | None:
         """None if nothing at all has come, and the transport knows no reason."""
-        if not self:
-            return transport.trouble()
+        trouble = transport.trouble()
+        if not self or (trouble and trouble.startswith(ARRIVE_DAMAGED)):
+            return trouble
         symptom = max(self, key=self.__getitem__)
         return f"{symptom} ({self[symptom]} so far)"

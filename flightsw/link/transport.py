@@ -1,12 +1,24 @@
 """What the protocol needs of a transport. Frames may be lost or damaged on any of them."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 DEFAULT_BAUD = 115200
 BITS_PER_BYTE = 10
 FrameCorruptor = Callable[[bytes], bytes]
 """For tests of the peer: it changes the bytes that go on the wire."""
+
+
+class PortStart(NamedTuple):
+    """How a serial port is opened, for boards whose reset or bootloader minds."""
+
+    dtr: bool = True
+    rts: bool = True
+    quiet_s: float = 0.0
+    """Nothing is sent for so long after it opens."""
+
+
+USUAL_START = PortStart()
 
 
 class Transport(Protocol):

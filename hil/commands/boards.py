@@ -3,24 +3,18 @@
 from argparse import Namespace
 
 from flightsw.link.keys import make_keys
-from hil.commands.flight_side import check_wait
+from hil.commands.flight_side import side_at_url
 from hil.commands.output import NOT_MET, emit
-from hil.connection import connect_to
 from hil.console import Display
 
 
 def conform(arguments: Namespace) -> int:
-    check_wait(arguments.wait)
-    with (
-        connect_to(
-            arguments.url, arguments.baud, None, arguments.insecure, arguments.keys
-        ) as connection,
-        Display(arguments.url) as display,
-    ):
+    side = side_at_url(arguments)
+    with side.connected() as connection, Display(arguments.url) as display:
         from hil.boards.conformance import Examiner
 
-        actuators = arguments.actuators
-        examiner = Examiner(connection.transport, arguments.wait, display.waiting, actuators)
+        assert connection is not None and side.wait_s is not None
+        examiner = Examiner(connection.transport, side.wait_s, display.waiting, arguments.actuators)
         checks = list(examiner.run())
     lines = [
         f"{'pass' if check['passed'] else 'FAIL'}  {check['name']}"

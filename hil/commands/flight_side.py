@@ -2,20 +2,22 @@
 
 import contextlib
 import dataclasses
-import math
 import time
 from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
+from flightsw.cli import port_start
 from flightsw.link.addresses import is_serial
-from flightsw.link.errors import PortAbsentError
-from flightsw.link.transport import DEFAULT_BAUD
+from flightsw.link.errors import LinkSetupError, PortNotReadyError
+from flightsw.link.transport import DEFAULT_BAUD, USUAL_START, PortStart
 from hil.boards.emulator import emulated_board
 from hil.connection import Connection, connect_to, start_flight_side
 from hil.errors import InputError
 
 _LOOK_EVERY_S = 0.1
+_SETTLING_S = 2.0
+"""A device that has just appeared may not have its permissions yet."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,8 +31,9 @@ class FlightSide:
     wait_s: float | None = None
     insecure: bool = False
     keys: Path | None = None
+    start: PortStart = USUAL_START
     waits_for_port: bool = True
-    """Whether `wait_s` also covers a port that is not there yet."""
+    """Whether `wait_s` also covers a port that is absent or busy."""
 
     @property
     def named(self) -> bool:
@@ -59,13 +62,17 @@ class FlightSide:
         give_up_at = time.monotonic() + (
             self.wait_s if self.wait_s and self.waits_for_port else 0.0
         )
+        settled_at = 0.0
         while True:
             try:
                 return stack.enter_context(
-                    connect_to(port, self.baud, self.wait_s, self.insecure, self.keys)
+                    connect_to(port, self.baud, self.wait_s, self.insecure, self.keys, self.start)
                 )
-            except PortAbsentError:
-                if time.monotonic() >= give_up_at:
+            except LinkSetupError as error:
+                now = time.monotonic()
+                if isinstance(error, PortNotReadyError):
+                    settled_at = now + _SETTLING_S
+                if now >= min(give_up_at, settled_at):
                     raise
                 time.sleep(_LOOK_EVERY_S)
 
@@ -91,19 +98,36 @@ def flight_side(arguments: Namespace, usual_link: str) -> FlightSide:
         raise InputError("--realtime needs a link: zmq or serial")
     if (arguments.keys or arguments.insecure) and not port:
         raise InputError("--keys and --insecure go with --port")
-    if arguments.wait is not None:
-        check_wait(arguments.wait)
-        if not (port or board):
-            raise InputError("--wait goes with --port or --board")
+    start = _checked_start(arguments)
+    if start != USUAL_START and not port:
+        raise InputError("--dtr, --rts and --hello-after go with --port")
+    if arguments.wait is not None and not (port or board):
+        raise InputError("--wait goes with --port or --board")
     baud = DEFAULT_BAUD if arguments.baud is None else arguments.baud
     return FlightSide(
-        link, port, board, library, baud, arguments.wait, arguments.insecure, arguments.keys
+        link, port, board, library, baud, arguments.wait, arguments.insecure, arguments.keys, start
     )
 
 
-def check_wait(wait_s: float) -> None:
-    if math.isnan(wait_s) or wait_s <= 0:
+def side_at_url(arguments: Namespace) -> FlightSide:
+    """For the commands that take an address in place of --port."""
+    return FlightSide(
+        port=arguments.url,
+        baud=arguments.baud,
+        wait_s=arguments.wait or arguments.usual_wait_s,
+        insecure=arguments.insecure,
+        keys=arguments.keys,
+        start=_checked_start(arguments),
+        waits_for_port=arguments.wait is not None,
+    )
+
+
+def _checked_start(arguments: Namespace) -> PortStart:
+    if arguments.wait is not None and not arguments.wait > 0:
         raise InputError("--wait must be a positive number of seconds")
+    if not 0 <= arguments.hello_after <= 3600:
+        raise InputError("--hello-after must be between 0 and 3,600 seconds")
+    return port_start(arguments, arguments.hello_after)
 
 
 def pace(arguments: Namespace) -> float | None:

@@ -4,7 +4,7 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from hil.commands.flight_side import FlightSide, check_wait, flight_side, pace
+from hil.commands.flight_side import FlightSide, flight_side, pace, side_at_url
 from hil.commands.output import emit, exit_status, summary_lines
 from hil.console import Display, printable
 
@@ -14,16 +14,7 @@ def run(arguments: Namespace) -> int:
 
 
 def simulate(arguments: Namespace) -> int:
-    check_wait(arguments.wait)
-    side = FlightSide(
-        port=arguments.url,
-        baud=arguments.baud,
-        wait_s=arguments.wait,
-        insecure=arguments.insecure,
-        keys=arguments.keys,
-        waits_for_port=False,
-    )
-    return _fly_and_report(arguments, side)
+    return _fly_and_report(arguments, side_at_url(arguments))
 
 
 def _fly_and_report(arguments: Namespace, side: FlightSide) -> int:

@@ -93,6 +93,15 @@ static void on_bye(const Envelope *request) {
     send(&reply);
 }
 
+/* On a two-wire line a board hears itself, and to answer that would keep the line for ever. */
+static bool is_own_echo(uint32_t kind, Reader body) {
+    if (kind == WELCOME || kind == REFUSE || kind == COMMAND) return true;
+    if (kind == PLAN) return read_array(&body) == 2;
+    if (kind != BYE) return false;
+    find_key(&body, "frames_corrupt");
+    return !body.failed;
+}
+
 static void on_message(size_t length) {
     Reader body = {line.bytes, line.bytes + length, false};
     Envelope request;
@@ -103,6 +112,7 @@ static void on_message(size_t length) {
     request.sequence = read_unsigned(&body);
     bool known = request.session == session && session != 0;
     if (body.failed) line.damaged_frames++;
+    else if (is_own_echo(request.kind, body)) return;
     else if (request.version != VERSION) refuse(&request, "this board speaks protocol version 1");
     else if (request.kind == HELLO) on_hello(&request, &body);
     else if (request.kind == PIECE) on_config_piece(&request, &body);

@@ -76,6 +76,13 @@ def test_after_mutated_frames_both_decoders_read_the_next_good_one(firmware):
     assert (read, sum(reply.session == 123456789 for reply in replies)) == (groups, groups + 1)
 
 
+def test_the_firmware_does_not_answer_its_own_echo(firmware):
+    asked = b"".join(map(wrap, [encode(Kind.ESTIMATE, 9, 1, []), *SOUND]))
+    replies = firmware(asked)
+    assert {reply.kind for reply in replies} == {2, 3, 5, 7, 8, 10}
+    assert firmware(asked + b"".join(wrap(encode(*reply[1:])) for reply in replies)) == replies
+
+
 def test_a_plan_with_a_wrong_checksum_is_not_taken(firmware):
     wrong = encode(Kind.PLAN, 7, 0, [1, len(PLAN), 5, 0, PLAN])
     replies = firmware(wrap(HELLO) + wrap(wrong) + wrap(SOUND[2]))

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from flightsw.cli import add_security_options
+from flightsw.cli import add_security_options, add_wire_options
 from hil.commands.arguments.common import NewCommand, add_out, add_overrides, add_scenario
 
 _LINKS = ("zmq", "serial", "fused")
@@ -68,14 +68,24 @@ def add_flight_side(parser: argparse.ArgumentParser) -> None:
         "--wait",
         type=float,
         metavar="SECONDS",
-        help="how long a board may take to boot, or its port to appear; default 15",
+        help="how long a board may take to boot, or its port to appear or be free; default 15",
     )
+    _add_hello_after(group)
+    add_wire_options(group)
     add_security_options(group)
 
 
 def add_wait(parser: argparse.ArgumentParser, default_s: float) -> None:
-    meaning = "how long to wait for the flight side (default %(default)g)"
-    parser.add_argument("--wait", type=float, default=default_s, metavar="SECONDS", help=meaning)
+    """`wait` stays None unless it is given, since only then is a port waited for."""
+    meaning = f"how long to wait for the flight side (default {default_s:g}), and for its port"
+    parser.add_argument("--wait", type=float, metavar="SECONDS", help=meaning)
+    parser.set_defaults(usual_wait_s=default_s)
+    _add_hello_after(parser)
+
+
+def _add_hello_after(parser: argparse._ActionsContainer) -> None:
+    meaning = "send nothing for so long after the port opens, for a bootloader that any byte stops"
+    parser.add_argument("--hello-after", type=float, default=0.0, metavar="SECONDS", help=meaning)
 
 
 def add_pacing(parser: argparse.ArgumentParser) -> None:
