@@ -2,6 +2,7 @@
 
 import ctypes
 import mmap
+import os
 import zlib
 from ctypes import c_char_p, c_double, c_size_t, c_uint32, c_uint64
 from typing import Any
@@ -66,7 +67,7 @@ class Library:
 
     def __init__(self, path: str) -> None:
         try:
-            self._library = ctypes.CDLL(path)
+            self._library = ctypes.CDLL(path, _load_mode())
         except OSError as error:
             cause = str(error).removeprefix(f"{path}: ")
             raise InputError(f"cannot be loaded as a shared library: {cause}") from error
@@ -130,6 +131,14 @@ class Library:
         function = getattr(self._library, name)
         function.restype = result
         return function
+
+
+def _load_mode() -> int:
+    """glibc would bind the library's own globals, such as `error` or `gamma`, to libc's.
+
+    Deep binding cures that, but would also bypass a preloaded allocator or sanitizer.
+    """
+    return 0 if os.environ.get("LD_PRELOAD") else getattr(os, "RTLD_DEEPBIND", 0)
 
 
 def _text(given: bytes) -> str:

@@ -13,7 +13,7 @@ from hil.boards.emulator import FIRMWARE
 from hil.errors import InputError
 from hil.library import interface
 from hil.library.driver import LibraryDriver
-from tests.hil.c_support import needs_gcc, small_library
+from tests.hil.c_support import SMALL, needs_gcc, small_library
 from tests.support import ROOT, WHEELS, custom
 
 pytestmark = needs_gcc
@@ -161,3 +161,12 @@ def test_the_library_in_the_manual_brakes_the_craft(tmp_path):
     subprocess.run(command, cwd=tmp_path, check=True)
     rates = np.linalg.norm(fly(tmp_path / "libdamper.so", ticks=600).rows.rate_b_rad_s, axis=1)
     assert rates[-1] < rates[0] / 10
+
+
+def test_a_librarys_globals_are_its_own_whatever_libc_calls_its_functions(tmp_path):
+    (tmp_path / "names.h").write_text("double error, gamma = 0.25;\n")
+    fault = "-DFAULT=error = gamma; command->values[0] = error"
+    build = ["gcc", "-w", "-shared", "-fPIC", f"-I{FIRMWARE}", "-include", "names.h", fault, SMALL]
+    subprocess.run([*build, "-o", "libnames.so"], check=True, cwd=tmp_path)
+    flight = fly(tmp_path / "libnames.so")
+    assert (flight.error, flight.values[10][0]) == (None, 0.25)
