@@ -256,3 +256,12 @@ def test_in_96_kb_and_with_no_heap_the_emulated_board_ends_the_tumble(project, m
     assert board.summary["pointing"]["settled_max_deg"] < 3
     # Another C library's sines flip a reading's last step now and then, which is 0.02 deg.
     assert apart_deg(board, fly_c(scenario, project)) < 0.1
+
+
+def test_on_coils_a_gyros_bias_does_not_turn_the_craft_away_in_eclipse(project):
+    """With no attitude yet, damping the biased rate took it past 90 degrees."""
+    for seed in (2, 3):
+        keys = f"seed={seed}", "duration_s=1400", "settle_s=0", "sensors.gyro.bias_deg_s=0.1"
+        run = fly_c(shipped("realistic-6u", *keys), project)
+        assert events_named(run, "attitude_found") == []
+        assert run.data["error_deg"].max() < 45

@@ -127,6 +127,11 @@ static void damp(const Estimate *known, bool calm, Command *acted) {
     Vec3 momentum = times(s->inertia, known->rate);
     if (s->unloads) momentum = add(momentum, subtract(estimator.wheel_momentum_b_nms, s->bias_momentum_b_nms));
     Vec3 shedding = scale(estimator.rate_known ? -DETUMBLE_GAIN * s->mean_motion_rad_s : 0, momentum);
+    /* A slow rate may be the gyro's bias, unknown until there is an attitude. To damp it would turn the craft
+     * away, and coils take orbits to bring it back. So they only cancel the residual dipole. */
+    float unsure_rad_s = 3 * s->gyro.bias + 2 * s->mean_motion_rad_s;
+    bool waiting = calm && !s->board.uses_wheels && !estimator.attitude_known && !modes.ordered;
+    if (waiting && norm(known->rate) < unsure_rad_s) shedding = cross(known->field, s->residual_dipole_b_a_m2);
     Vec3 braking = scale(s->law.rate_gain, subtract(search_rate(), known->rate));
     allocate(&settings.board, known, shedding, s->board.uses_wheels && calm ? &braking : NULL, acted);
 }
