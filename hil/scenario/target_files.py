@@ -18,7 +18,7 @@ _COLUMNS = {
     "dwell_s": "dwell(time)?(s|sec|seconds)?",
     "priority": "priority",
 }
-_NEEDED = ("name", "latitude_deg", "longitude_deg")
+_NEEDED = ("latitude_deg", "longitude_deg")
 _HEMISPHERES = {"latitude_deg": "NS", "longitude_deg": "EW"}
 _MARKS = r"[\s:dm\u00b0\u00ba\u2032\u2033\u2019\u201d'\"]"
 
@@ -26,14 +26,14 @@ _MARKS = r"[\s:dm\u00b0\u00ba\u2032\u2033\u2019\u201d'\"]"
 def parse_targets(path: Path, text: str) -> list[dict[str, Any]]:
     header, targets = find_header(path, text, _COLUMNS, _NEEDED), []
     if header is None:
-        raise InputError(f"{path}: has no header row with the columns name, latitude and longitude")
+        raise InputError(f"{path}: has no header row with the columns latitude and longitude")
     for title in header.titles:
         if title.startswith("dwell") and not re.fullmatch(_COLUMNS["dwell_s"], title):
             raise InputError(f"{path}: line {header.line}: {title}: the dwell must be in seconds")
     for line, cells in rows_under(path, text, header):
         try:
             values = {k: cell if k == "name" else _number(k, cell) for k, cell in cells.items()}
-            targets.append(Target.model_validate(values).model_dump())
+            targets.append(Target.model_validate({"name": f"row {line}"} | values).model_dump())
             if len(targets) > MAX_TARGETS:
                 raise ValueError(f"more targets than the limit of {MAX_TARGETS:,}")
         except ValueError as error:

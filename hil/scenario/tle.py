@@ -103,7 +103,7 @@ def _repaired(path: Path, line: _Line) -> str:
     if kind == "1":
         fields["epoch"] = fields["epoch"][:2] + fields["epoch"][2:].strip().zfill(12)
     head = _COLUMNS[kind].format_map(fields)
-    # What is left holds counters that SGP4 does not use, then the checksum.
+    # What is left holds the ephemeris type and counters, then the checksum.
     in_columns = match.start("tail") == len(head)
     if in_columns and re.fullmatch(r"[ \d]{1,6}\d?", tail := fields["tail"][: 69 - len(head)]):
         counters, given = tail[: 68 - len(head)], tail[68 - len(head) :].strip()
@@ -116,5 +116,11 @@ def _repaired(path: Path, line: _Line) -> str:
         raise InputError(
             f"{where}: the checksum is {given}, but the line adds up to {computed}: "
             "it has been changed or damaged"
+        )
+    if kind == "1" and (theory := re.match(r"[4-9](?= )", counters)):
+        name = " (SGP4-XP)" if theory[0] == "4" else ""
+        raise InputError(
+            f"{where}: the ephemeris type is {theory[0]}{name}, and SGP4 needs 0; "
+            "these elements are of another theory"
         )
     return head + ("0    0" if kind == "1" else "    0")

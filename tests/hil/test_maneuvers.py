@@ -323,3 +323,11 @@ def test_target_lists_read_the_same_however_they_were_written(tmp_path, text, en
 def test_a_bad_target_list_names_line_and_cause(text, cause):
     with pytest.raises(InputError, match=cause):
         parse_targets("t.csv", text)
+
+
+@pytest.mark.parametrize(
+    "text", ["lat [deg],lon [deg]\n1,-85\n-1,-78\n", "name;lat;lon\n;1;-85\n;-1;-78"]
+)
+def test_targets_with_no_names_are_called_by_their_rows(text):
+    read = [(each["name"], each["longitude_deg"]) for each in parse_targets("t.csv", text)]
+    assert read == [("row 2", -85), ("row 3", -78)]
