@@ -269,7 +269,7 @@ def _campaign(
         raise stop
     if not execution.get("out"):  # the files are about to go
         for part in (summary, summary.get("worst", {}), *summary.get("requirements", ())):
-            part |= dict.fromkeys(part.keys() & {"folder", "report", "scenario"})
+            part |= dict.fromkeys(part.keys() & {"folder", "report", "scenario", "command"})
     return Campaign(summary, columns)
 
 

@@ -1,11 +1,13 @@
 """The arguments of `hil` and `groundsim`. Nothing slow is imported until a command runs."""
 
 import argparse
+import contextlib
 import importlib
 import io
 import json
 import signal
 import sys
+from pathlib import Path
 from typing import NoReturn
 
 from flightsw import __version__
@@ -23,17 +25,41 @@ from hil.commands.arguments.common import add_out, add_scenario, handled_by
 from hil.commands.arguments.flying import add_flying_commands, add_pacing, add_wait
 from hil.commands.arguments.records import add_record_commands
 from hil.commands.arguments.setting_up import add_set_up_commands
+from hil.commands.junit import failing_until_written
 from hil.console import printable
 from hil.errors import BrokeOffError, InputError
+from hil.record.writing import is_failed_write
 
 _STATUSES = (
     "Exit status: 0 done and requirements met; 1 a requirement not met; 2 bad input; "
-    "3 the run broke off; 130 interrupted."
+    "3 the run broke off, or a write failed; 130 interrupted."
 )
 
 
 def main() -> NoReturn:
-    leave(execute(hil_parser().parse_args()))
+    try:
+        arguments = hil_parser().parse_args()
+    except SystemExit as refusal:
+        if refusal.code and sys.argv[1:2] == ["check"]:
+            _fail_junit(sys.argv[2:])
+        raise
+    leave(execute(arguments))
+
+
+def _fail_junit(words: list[str]) -> None:
+    """Also a check whose arguments are refused must not leave an earlier verdict standing."""
+    parser = argparse.ArgumentParser(add_help=False, exit_on_error=False)
+    parser.add_argument("--junit", type=Path)
+    with (
+        contextlib.suppress(argparse.ArgumentError, InputError, OSError),
+        _junit_guard(parser.parse_known_args(words)[0]),
+    ):
+        raise InputError("the arguments of hil check were refused")
+
+
+def _junit_guard(arguments: argparse.Namespace) -> contextlib.AbstractContextManager[None]:
+    path = getattr(arguments, "junit", None)
+    return failing_until_written(path) if path else contextlib.nullcontext()
 
 
 def groundsim_main() -> NoReturn:
@@ -49,7 +75,9 @@ def execute(arguments: argparse.Namespace) -> int:
         signal.signal(number, signal.default_int_handler)
     module, function = arguments.handler.split(":")
     try:
-        return int(getattr(importlib.import_module(f"hil.commands.{module}"), function)(arguments))
+        with _junit_guard(arguments):
+            handler = getattr(importlib.import_module(f"hil.commands.{module}"), function)
+            return int(handler(arguments))
     except (InputError, LinkSetupError) as error:
         return _fail(arguments, str(error), BAD_INPUT)
     except BrokeOffError as error:
@@ -58,7 +86,8 @@ def execute(arguments: argparse.Namespace) -> int:
         return BROKE_OFF
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
-        return _fail(arguments, f"{place}{error.strerror or error}", BAD_INPUT)
+        status = BROKE_OFF if is_failed_write(error) else BAD_INPUT
+        return _fail(arguments, f"{place}{error.strerror or error}", status)
     except KeyboardInterrupt:
         return _fail(arguments, "interrupted", INTERRUPTED)
 
@@ -66,7 +95,8 @@ def execute(arguments: argparse.Namespace) -> int:
 def _fail(arguments: argparse.Namespace, message: str, status: int) -> int:
     print(f"error: {printable(message)}", file=sys.stderr)
     if arguments.json:
-        print(json.dumps({"passed": False, "error": message}))
+        with contextlib.suppress(OSError):  # it may be standard output that failed
+            print(json.dumps({"passed": False, "error": message}))
     return status
 
 

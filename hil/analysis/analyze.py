@@ -1,5 +1,6 @@
 """An analysis from start to end, for the command and for Python alike."""
 
+import shlex
 import time
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,6 +13,7 @@ from hil.analysis.results import NEED_A_LINK, limits_for_cases, summarize_analys
 from hil.analysis.space import Space, space_of
 from hil.analysis.store import Store, claim_folder
 from hil.errors import InputError
+from hil.metrics.summary import Summary
 from hil.record.folder import SCENARIO, save_summary
 from hil.scenario.advice import warnings_for
 from hil.scenario.loading import load_scenario
@@ -69,6 +71,7 @@ def run_analysis(
         ).fly(),
     )
     summary = summarize_analysis(store, space) | {"likely_slips": slips_in(scenario)}
+    _add_commands(summary, code.library and code.library.path)
     summary["wall_s"] = time.perf_counter() - started_at
     save_summary(store.path, summary)
     return Outcome(store, summary, stop)
@@ -81,7 +84,16 @@ def reopen_analysis(path: Path) -> Outcome[Store]:
     if not store.done.any():
         raise InputError(f"{path}: holds no results yet")
     summary = summarize_analysis(store, space) | {"likely_slips": slips_in(scenario)}
+    _add_commands(summary, summary["library"] and summary["library"]["name"])
     return Outcome(store, summary, None)
+
+
+def _add_commands(summary: Summary, library: Path | str | None) -> None:
+    """Those that fly the worst cases again. A folder keeps only the name of its library."""
+    how = ["--library", str(library)] if library else ["--link", "fused"]
+    for case in (summary["worst"], *summary["requirements"]):
+        if case.get("scenario"):
+            case["command"] = shlex.join(["hil", "run", case["scenario"], *how])
 
 
 def _judges_settled(asked: AnalysisOptions, scenario: Scenario) -> bool:

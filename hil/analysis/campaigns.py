@@ -98,7 +98,9 @@ class Campaign:
     def _swarm(self, flown: int, end: int, random: np.random.Generator) -> None:
         """It starts from the worst cases so far."""
         particles = min(_PARTICLES, end - flown)
-        worst = np.argsort(-self.store.badness[:flown], kind="stable")[: -(-particles // 3)]
+        worst = np.argsort(-self.store.badness(self.store.settled)[:flown], kind="stable")[
+            : -(-particles // 3)
+        ]
         options = SwarmOptions(particles, -(-(end - flown) // particles))
 
         def cost(population: Array) -> Array:
@@ -107,7 +109,9 @@ class Campaign:
             self._fly(cases, lambda case: population[case - cases.start])
             flown = cases.stop
             # The last population of an extension may be flown only in part.
-            return -np.resize(self.store.badness[cases.start : cases.stop], len(population))
+            return -np.resize(
+                self.store.badness(self.store.settled)[cases.start : cases.stop], len(population)
+            )
 
         minimize(
             cost, self.space.lower, self.space.upper, options, random, self.store.values[worst]

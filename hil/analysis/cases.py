@@ -1,6 +1,7 @@
 """A worker's job in an analysis: flying some cases, and measuring them."""
 
 import math
+from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from hil.analysis.histogram import BINS, bin_of, quantile_deg
 from hil.analysis.meters import meter_for
 from hil.analysis.own_code import OwnCode
 from hil.analysis.space import Space
+from hil.analysis.spans import stored_histogram
 from hil.errors import InputError
 from hil.metrics.pointing import ActiveGoal, from_goal
 from hil.record.events import jsonable
@@ -44,9 +46,12 @@ class _Case:
     """What one flight gave, up to where it broke off."""
 
     def __init__(self, slices: int) -> None:
-        self.counts, self.peaks_rad = np.zeros(BINS, np.int64), np.full(len(POINTING), -1.0)
+        self.counts = np.zeros((2, BINS), np.int64)
+        """Of the axis error, before the settling time and from it on."""
+        self.peaks_rad = np.full(len(POINTING), -1.0)
         self.slice_bins = np.full(slices, -1, np.int64)
         self.more: dict[str, Any] = {}
+        self.never_applied: list[str] = []
 
     def fly(self, scenario: Scenario, job: Job) -> None:
         flight, step_s = Flight(scenario, job.code.library), scenario.file.step_s
@@ -54,22 +59,22 @@ class _Case:
         tally = bind(
             _tally,
             *(self.peaks_rad, self.counts, self.slice_bins),
-            *(scenario.settle_s, scenario.settle_s if job.settled else 0.0),
-            *(step_s, scenario.steps + 1),
+            *(scenario.settle_s, step_s, scenario.steps + 1),
             then=(ActiveGoal.zeros(), TruthSample.zeros()),
         )
         for rows in flight.rows(meter.event):
             meter.add(rows)
             for goal, part in flight.goals.stretches(rows):
                 tally(goal, columns(rows)[part])
-        self.more = meter.figures()
+        self.more, self.never_applied = meter.figures(), flight.goals.never_applied()
 
 
 def fly_job(job: Job) -> dict[str, Any]:
     """As it is stored: the figures of each case, and how often each error occurred in any."""
     if job.code.library:
         job.code.library.check_unchanged()
-    pooled, figures, envelopes, failures = np.zeros(BINS, np.int64), [], [], {}
+    pooled, figures, envelopes, failures = np.zeros((2, BINS), np.int64), [], [], {}
+    settled_temporal, never_applied = [], Counter[str]()
     for number, values in enumerate(job.values, start=job.first_case):
         case = _Case(min(MOST_SLICES, job.space.steps + 1))
         try:
@@ -79,20 +84,23 @@ def fly_job(job: Job) -> dict[str, Any]:
             failures[str(number)] = str(error)
             case.slice_bins[max(0, int((case.slice_bins >= 0).sum()) - 1) :] = BINS - 1
         peaks = [None if peak < 0 else math.degrees(peak) for peak in case.peaks_rad]
-        temporal = quantile_deg(case.counts, job.probability)
+        counts = case.counts[1] if job.settled else case.counts.sum(axis=0)
+        temporal = quantile_deg(counts, job.probability)
+        settled_temporal.append(quantile_deg(case.counts[1], job.probability))
+        never_applied.update(case.never_applied)
         figures.append(jsonable([*peaks, temporal, *map(case.more.get, job.more_figures)]))
         envelopes.append(np.maximum(case.slice_bins, 0).tolist())
         pooled += case.counts
-    used = np.flatnonzero(pooled)
-    first_bin, last_bin = (int(used[0]), int(used[-1])) if len(used) else (0, -1)
+    settled = {"temporal_deg": settled_temporal, **stored_histogram(pooled[1])}
     return {
         "first_case": job.first_case,
         "values": job.values.tolist(),
         "figures": figures,
         "failures": failures,
         "envelopes": envelopes,
-        "first_bin": first_bin,
-        "counts": pooled[first_bin : last_bin + 1].tolist(),
+        "never_applied": dict(never_applied),
+        **({} if job.settled else {"settled": settled}),
+        **stored_histogram(pooled[1] if job.settled else pooled.sum(axis=0)),
     }
 
 
@@ -102,7 +110,6 @@ def _tally(
     counts: Integers,
     slice_bins: Integers,
     settle_s: float,
-    count_from_s: float,
     step_s: float,
     ticks: int,
     goal: Records[ActiveGoal],
@@ -113,7 +120,7 @@ def _tally(
     for row in rows:
         error = from_goal(row, goal[0], row.q_ib)
         angle, axis = rotation_angle(error), largest_angle(error)
-        counts[bin_of(axis)] += row.time_s >= count_from_s
+        counts[int(row.time_s >= settle_s), bin_of(axis)] += 1
         for settled in range(2 if row.time_s >= settle_s else 1):
             peaks_rad[settled] = max(peaks_rad[settled], angle)
             peaks_rad[2 + settled] = max(peaks_rad[2 + settled], axis)

@@ -12,7 +12,7 @@ from hil.analysis.folder import CAMPAIGN_FORMAT
 from hil.analysis.trials import Trial, trials_for
 from hil.analysis.variants import Result, VariantLog, fly_variants
 from hil.errors import InputError, nearest
-from hil.metrics.summary import Summary
+from hil.metrics.summary import Summary, limits_of
 from hil.record.folder import REPORT, SCENARIO, SUMMARY, save_summary
 from hil.scenario.advice import warnings_for
 from hil.scenario.loading import load_scenario
@@ -63,7 +63,7 @@ def reopen_explanation(path: Path) -> Summary:
 
 
 def _summarize(log: VariantLog, scenario: Scenario, figure: str | None) -> Summary:
-    own, limits = log.results[0], scenario.file.requirements.model_dump(exclude_none=True)
+    own, limits = log.results[0], limits_of(scenario, {})
     limits |= {each["name"]: each["limit"] for each in own["requirements"]}
     name = figure or _figure_at_stake(own, limits, scenario)
     seeds = [log.results[case] for case in range(1, 1 + _OTHER_SEEDS) if case in log.results]
@@ -96,6 +96,8 @@ def _summarize(log: VariantLog, scenario: Scenario, figure: str | None) -> Summa
         "other_seeds": [result["figures"].get(name) for result in seeds],
         "causes": causes,
         "others": others,
+        "notes": own["notes"],
+        "warnings": own["notes"],
         "likely_slips": slips_in(scenario),
         "folder": str(log.path),
         "report": str(log.path / REPORT),

@@ -18,6 +18,8 @@ from groundsim.simulator import SimulationError, Simulator
 from hil.analysis.own_code import Library
 from hil.library.driver import LibraryDriver
 from hil.metrics.pointing import ActiveGoal, Goals
+from hil.record.columns import truth_columns
+from hil.running.divergence import divergence_text
 from hil.running.fused import Fused
 from hil.running.refusal import end_if_slew_refused
 from hil.scenario.resolved import Scenario
@@ -54,7 +56,9 @@ class Flight:
                         yield simulator.take_rows()
                     if not driver.advance(min(simulator.ticks_ahead(), ticks - simulator.tick)):
                         yield (rows := simulator.take_rows())
-                        raise SimulationError(f"the run diverged at t = {rows[-1].time_s:g} s")
+                        side = self._library.path.name if self._library else "the flight software"
+                        last = truth_columns(scenario.file, rows)
+                        raise SimulationError(divergence_text(scenario, last, side))
                 if isinstance(driver, LibraryDriver):
                     past_limit = int(driver.limit_watch[0].ticks_past)
                     on_event({"event": "run_ended", "commands_past_limit": past_limit})

@@ -19,7 +19,7 @@ from hil.record.folder import (
     save_scenario,
     versions,
 )
-from hil.record.writing import naming
+from hil.record.writing import storing
 from hil.scenario.resolved import Scenario
 
 CAMPAIGN_FORMAT = 1
@@ -38,7 +38,7 @@ class CaseLog(ABC):
         self.done = np.zeros(self.options["runs"], bool)
 
     def add(self, result: dict[str, Any]) -> None:
-        with naming(self.path / CASES), (self.path / CASES).open("a+b") as file:
+        with storing(self.path / CASES), (self.path / CASES).open("a+b") as file:
             file.seek(max(0, file.tell() - 1))
             start = "" if file.read() in (b"", b"\n") else "\n"  # after a line that was cut off
             file.write(f"{start}{json.dumps(result, separators=(',', ':'))}\n".encode())

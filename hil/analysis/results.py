@@ -16,17 +16,19 @@ from hil.analysis.statistics import ecss_readings, envelope
 from hil.analysis.store import WORST, Store
 from hil.errors import InputError
 from hil.metrics.summary import Summary, limits_of, verdicts
+from hil.metrics.timeline import never_applied_text
 from hil.record.events import jsonable
 from hil.record.folder import REPORT, save_scenario
 
 NEED_A_LINK = ("deadline_misses",)
 """The figures that the fused loop does not have."""
+_OF_THE_WHOLE_RUN = ("max_deg", "max_axis_deg")
 
 
 def limits_for_cases(space: Space, with_library: bool) -> dict[str, float]:
     """Those of a run. Our own flight software keeps to the actuators' limits by construction."""
     limits = limits_of(space.scenario(0, space.upper))
-    if not (with_library or "commands_past_limit" in space.document["requirements"]):
+    if not (with_library or "commands_past_limit" in space.stated_limits):
         del limits["commands_past_limit"]
     return limits
 
@@ -43,14 +45,21 @@ def summarize_analysis(store: Store, space: Space) -> Summary:
         for name, limit in limits.items()
         if name in store.figure_names
         # As in a run, a limit that goes without saying is shown only where it is passed.
-        and (name in space.document["requirements"] or (store.figure(name) > limit).any())
+        and (name in space.stated_limits or (store.figure(name) > limit).any())
     ]
+    at_stake = _at_stake(requirements)
+    settled = store.settled or (store.has_settled and _is_about_settled(at_stake, limits))
+    badness = store.badness(settled)
+    results = _figures_of(store, at_stake) if at_stake else np.minimum(badness, 180.0)
+    if at_stake:  # so that the worst case is one that fails
+        badness += 720.0 * (results > at_stake["limit"])
     unchecked = [name for name in limits if name not in store.figure_names]
     summary = {
         "format": CAMPAIGN_FORMAT,
         "name": space.document["name"],
         "kind": store.options["kind"],
-        "settled": store.settled,
+        "settled": settled,
+        "figure_name": at_stake["name"] if at_stake else f"{'settled_' * settled}max_axis_deg",
         "passed": bool(done.all())
         and not store.failures
         and all(r["passed"] for r in requirements),
@@ -63,18 +72,21 @@ def summarize_analysis(store: Store, space: Space) -> Summary:
             {"case": case, "reason": store.failures[case], "values": _named(space, store, case)}
             for case in sorted(store.failures)
         ],
-        "worst": largest | _worst_case(store, space, store.badness, store.path / WORST),
+        "worst": largest | _worst_case(store, space, badness, store.path / WORST),
         "quartiles": {
             name: np.quantile(values, [0, 0.25, 0.5, 0.75, 1]).tolist()
             for name, values in figures.items()
             if len(values)
         },
-        "ecss": ecss_readings(store),
+        "ecss": ecss_readings(store, settled),
+        "settled_ecss": ecss_readings(store, True)
+        if store.has_settled and not settled and not at_stake and _limits_settled(limits)
+        else None,
         "envelope": envelope(store, space.steps * space.document["step_s"]),
-        "influence": _influences(store, space, np.minimum(store.badness, 180.0)),
+        "influence": _influences(store, space, results),
         "requirements": requirements,
         "requirements_unchecked": unchecked,
-        "warnings": _gaps(store, unchecked),
+        "warnings": [*_gaps(store, unchecked), *_never_applied(store)],
         "folder": str(store.path),
         "report": str(store.path / REPORT),
     }
@@ -92,11 +104,44 @@ def _requirement(store: Store, space: Space, name: str, limit: float) -> dict[st
     found = verdicts({name: limit}, {name: value})[0]
     found |= {"runs_over": over, "runs_unmeasured": unmeasured, "causes": []}
     if over:
-        badness = np.nan_to_num(figures, nan=2 * max(largest, limit) + 1)
+        badness = _figures_of(store, found)
         furthest = _worst_case(store, space, badness, store.path / f"worst-{name}.toml")
-        found["scenario"] = furthest.get("scenario")
+        found |= {key: furthest.get(key) for key in ("scenario", "case", "values")}
         found["causes"] = [e["name"] for e in _influences(store, space, badness) if e["supported"]]
     return found
+
+
+def _figures_of(store: Store, requirement: dict[str, Any]) -> Array:
+    """By case. One that broke off or has none counts as further past the limit than any other."""
+    figures = store.figure(requirement["name"]).copy()
+    figures[list(store.failures)] = np.nan
+    return np.nan_to_num(figures, nan=2 * max(requirement["value"] or 0, requirement["limit"]) + 1)
+
+
+def _at_stake(requirements: list[dict[str, Any]]) -> dict[str, Any] | None:
+    """The requirement that the most runs miss; of equals, the first."""
+    missed = [each for each in requirements if each["runs_over"]]
+    return max(missed, key=lambda each: each["runs_over"], default=None)
+
+
+def _is_about_settled(at_stake: dict[str, Any] | None, limits: dict[str, float]) -> bool:
+    """Beside a settled limit, statistics that take in the first turn would mislead."""
+    if at_stake is None or at_stake["name"] in _OF_THE_WHOLE_RUN:
+        return False
+    return _limits_settled(limits)
+
+
+def _limits_settled(limits: dict[str, float]) -> bool:
+    return any(name.startswith("settled") for name in limits)
+
+
+def _never_applied(store: Store) -> list[str]:
+    counts = store.never_applied
+    if not counts:
+        return []
+    least, most = min(counts.values()), max(counts.values())
+    runs = f"{'up to ' * (least < most)}{most} of {store.done.sum()} runs"
+    return [f"in {runs}, {never_applied_text(sorted(counts))}"]
 
 
 def _influences(store: Store, space: Space, results: Array) -> list[dict[str, Any]]:

@@ -54,6 +54,10 @@ class Space:
     def corner_count(self) -> int:
         return int(2 ** sum(parameter.low < parameter.high for parameter in self.parameters))
 
+    @property
+    def stated_limits(self) -> dict[str, float]:
+        return dict(self.document["requirements"] | self.document["analysis_requirements"])
+
     def corner(self, number: int) -> Array:
         values, varied = self.lower, np.flatnonzero(self.lower < self.upper)
         raised = [index for bit, index in enumerate(varied) if number >> bit & 1]
@@ -89,7 +93,9 @@ class Space:
 def space_of(scenario: Scenario) -> Space:
     document, dispersions = scenario.document(), scenario.file.dispersions or PUBLISHED_BOX
     document.pop("dispersions", None)
-    document["requirements"] |= document.pop("analysis_requirements")
+    # Merged into [requirements], a limit would also move what "on target" means.
+    if document["analysis_requirements"]:
+        document["of_analysis"] = True
     parameters = _parameters("", "epoch", 0.0, dispersions.epoch) if dispersions.epoch else []
     # An optional key of [truth] varies about the value that it takes when it is left out.
     centres = {

@@ -9,7 +9,7 @@ from hil.analysis.histogram import quantile_deg
 from hil.analysis.store import Store
 
 
-def ecss_readings(store: Store) -> dict[str, Any]:
+def ecss_readings(store: Store, settled: bool) -> dict[str, Any]:
     """The three readings of "the axis error is within a limit with probability p".
 
     They are those of ECSS-E-ST-60-10C. Only random cases give confidence. A case that diverged
@@ -17,9 +17,10 @@ def ecss_readings(store: Store) -> dict[str, Any]:
     """
     options, done = store.options, store.done
     p, confidence, runs = options["probability"], options["confidence"], int(done.sum())
-    peaks = np.sort(np.minimum(store.badness[done], 180.0))
-    temporal = 180.0 if store.failures else float(np.nanmax(store.figure("temporal_deg")))
-    counts, sound_share = store.counts, 1 - len(store.failures) / runs
+    peaks = np.sort(np.minimum(store.badness(settled)[done], 180.0))
+    span = store.spans[settled]
+    temporal = 180.0 if store.failures else float(np.nanmax(span.temporal_deg))
+    counts, sound_share = span.counts, 1 - len(store.failures) / runs
 
     def mixed(share: float) -> float | None:
         return (
@@ -29,6 +30,7 @@ def ecss_readings(store: Store) -> dict[str, Any]:
         )
 
     readings = {
+        "settled": settled,
         "probability": p,
         "ensemble_deg": float(peaks[math.ceil(p * runs) - 1]),
         "temporal_deg": temporal,
@@ -43,6 +45,8 @@ def ecss_readings(store: Store) -> dict[str, Any]:
         "ensemble_bound_deg": None if rank is None else float(peaks[rank - 1]),
         "temporal_coverage": (1 - confidence) ** (1 / runs),
         "mixed_bound_deg": mixed(p + math.sqrt(math.log(1 / (1 - confidence)) / (2 * runs))),
+        "ensemble_runs_needed": math.ceil(math.log(1 - confidence) / math.log(p)),
+        "mixed_runs_needed": math.ceil(math.log(1 / (1 - confidence)) / (2 * (1 - p) ** 2)),
     }
 
 

@@ -1,6 +1,7 @@
 """What an analysis keeps of its cases."""
 
 import json
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from hil.analysis.cases import FIGURES, MOST_SLICES
 from hil.analysis.folder import CaseLog, begin, begun_in, new_manifest
 from hil.analysis.histogram import BINS
 from hil.analysis.own_code import Library
+from hil.analysis.spans import Span
 from hil.errors import InputError
 from hil.record.writing import write_text
 from hil.scenario.resolved import Scenario
@@ -27,7 +29,10 @@ class Store(CaseLog):
         self.values = np.zeros((len(self.done), parameter_count))
         self.figures = np.full((len(self.done), len(self.figure_names)), np.nan)
         self.failures: dict[int, str] = {}
-        self.counts = np.zeros(BINS, np.int64)
+        self.never_applied = Counter[str]()
+        """For each entry of the timeline, in how many cases."""
+        self.spans = {settled: Span(len(self.done)) for settled in {self.settled, True}}
+        """By whether they start at the settling time."""
         self.slice_counts = np.zeros((MOST_SLICES, BINS), np.int64)
         """For each slice of time, the histogram over the cases of its largest error."""
         self._read()
@@ -36,14 +41,18 @@ class Store(CaseLog):
         return self.figures[:, self.figure_names.index(name)]
 
     @property
-    def axis_errors_deg(self) -> Array:
-        """The largest of each case, over the span that the analysis is about."""
-        return self.figure("settled_max_axis_deg" if self.settled else "max_axis_deg")
+    def has_settled(self) -> bool:
+        """Whether the statistics can be given once settled. Older folders may lack them."""
+        span = self.spans[True]
+        return span.cases == self.done.sum() and bool(span.counts.any())
 
-    @property
-    def badness(self) -> Array:
+    def axis_errors_deg(self, settled: bool) -> Array:
+        """The largest of each case."""
+        return self.figure("settled_max_axis_deg" if settled else "max_axis_deg")
+
+    def badness(self, settled: bool) -> Array:
         """The same, but a case that diverged is worse than any."""
-        badness = np.nan_to_num(self.axis_errors_deg, nan=-1.0)
+        badness = np.nan_to_num(self.axis_errors_deg(settled), nan=-1.0)
         badness[list(self.failures)] += 360.0
         return badness
 
@@ -56,8 +65,10 @@ class Store(CaseLog):
             np.array(result["figures"], float),
         )
         self.failures |= {int(case): reason for case, reason in result["failures"].items()}
-        first, counts = result["first_bin"], np.array(result["counts"], np.int64)
-        self.counts[first : first + len(counts)] += counts
+        self.never_applied.update(result.get("never_applied", {}))
+        self.spans[self.settled].add(cases, self.figure("temporal_deg")[cases], result)
+        if settled := result.get("settled"):
+            self.spans[True].add(cases, settled["temporal_deg"], settled)
         for bins in result.get("envelopes", ()):
             self.slice_counts[np.arange(len(bins)), bins] += 1
 

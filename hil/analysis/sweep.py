@@ -2,6 +2,7 @@
 
 import functools
 import time
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -80,6 +81,7 @@ def _summarize(log: VariantLog, scenario: Scenario) -> Summary:
         {"cell": cell, "values": grid.values(cell), **log.results[cell]}
         for cell in sorted(log.results)
     ]
+    notes = Counter(note for row in rows for note in row["notes"]).most_common(_MOST_WARNINGS)
     met = sum(row["passed"] for row in rows)
     return {
         "format": CAMPAIGN_FORMAT,
@@ -93,7 +95,10 @@ def _summarize(log: VariantLog, scenario: Scenario) -> Summary:
         "library": log.manifest.get("library"),
         "vary": grid.axes,
         "rows": rows,
-        "warnings": [f"{key} changed no figure in any cell" for key in _idle_keys(log, grid)],
+        "warnings": [
+            *(f"{key} changed no figure in any cell" for key in _idle_keys(log, grid)),
+            *(f"in {count} of {len(rows)} cells, {note}" for note, count in notes),
+        ],
         "likely_slips": [
             slip for slip in slips_in(scenario) if slip.partition(":")[0] not in grid.axes
         ],

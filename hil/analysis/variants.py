@@ -52,7 +52,10 @@ class VariantLog(CaseLog):
         return len(result["results"])
 
     def _take(self, cases: slice, result: dict[str, Any]) -> None:
-        taken = [{key: each[key] for key in _RESULT_KEYS} for each in result["results"]]
+        taken = [
+            {key: each[key] for key in _RESULT_KEYS} | {"notes": list(each.get("notes", ()))}
+            for each in result["results"]
+        ]
         self.results |= dict(enumerate(taken, start=cases.start))
 
 
@@ -134,6 +137,7 @@ def _fly(document: dict[str, Any], orbit_text: str | None, code: OwnCode) -> Res
         "pointing": meter.run.groups()["pointing"],
         "requirements": requirements,
         "figures": {name: value for name, value in figures.items() if value is not None},
+        "notes": meter.run.notes(),
     }
 
 

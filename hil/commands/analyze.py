@@ -10,8 +10,10 @@ from hil.commands.output import NOT_MET, emit
 from hil.console import Display
 from hil.metrics.summary import Summary
 from hil.metrics.wording import figure, requirement_text, verdict_of
-from hil.report.analysis import write_analysis_report
+from hil.report.analysis import missed_requirements, write_analysis_report
 from hil.scenario.loading import load_scenario
+
+_NO_CAUSE = "no value that these runs can tell from chance"
 
 
 def analyze(arguments: Namespace) -> int:
@@ -26,34 +28,48 @@ def analyze(arguments: Namespace) -> int:
 
 
 def _lines(summary: Summary) -> list[str]:
-    worst, ecss = summary["worst"], summary["ecss"]
-    readings = ", ".join(
-        f"{name} {figure(ecss[f'{name}_deg'])}" for name in ("ensemble", "temporal", "mixed")
-    )
+    worst, missed = summary["worst"], missed_requirements(summary)
     weighty = [each["name"] for each in summary["influence"][:3] if each["supported"]]
-    span = " once settled" * summary["settled"]
-    broken = [each for each in summary["requirements"] if each.get("scenario")]
+    commands = [each.get("command") for each in missed] or [worst.get("command")]
     return [
         f"{summary['name']}, {summary['kind']}: {verdict_of(summary)}",
         f"  flown       {summary['runs']} runs in {summary['wall_s']:.1f} s, "
         f"{summary['diverged']} diverged",
         *(f"              case {e['case']}: {e['reason']}" for e in summary["diverged_cases"][:1]),
         *library_lines(summary),
+        *map(_requirement_line, summary["requirements"]),
         f"  axis error  {figure(worst['max_axis_deg'])} deg at worst; "
         f"once settled, {figure(worst['settled_max_axis_deg'])}",
-        f"  ECSS        {readings} deg{span}, at {100 * ecss['probability']:g} %",
-        f"  most from   {', '.join(weighty) or 'no value that these runs can tell from chance'}",
-        *map(_requirement_line, summary["requirements"]),
+        *_ecss_lines(summary),
+        *([] if missed else [f"  most from   {', '.join(weighty) or _NO_CAUSE}"]),
         *warning_lines(summary),
-        f"  worst case  {worst.get('scenario')}",
-        *(f"              {each['scenario']}" for each in broken),
+        *(f"  {'' if k else 'worst case':<11} {each}" for k, each in enumerate(commands) if each),
         f"  report      {summary['report']}",
     ]
+
+
+def _ecss_lines(summary: Summary) -> list[str]:
+    lines, ecss = [], summary["ecss"]
+    for each in filter(None, (summary["settled_ecss"], ecss)):
+        readings = ", ".join(
+            f"{name} {figure(each[f'{name}_deg'])}" for name in ("ensemble", "temporal", "mixed")
+        )
+        span = "once settled" if each["settled"] else "over the whole run"
+        lines.append(f"  ECSS        {readings} deg {span}, at {100 * each['probability']:g} %")
+    short = [
+        f"the {name} reading needs {ecss[f'{name}_runs_needed']:,}"
+        for name in ("ensemble", "mixed")
+        if "confidence" in ecss and ecss[f"{name}_bound_deg"] is None
+    ]
+    if short:
+        wanted = f"{100 * ecss['confidence']:g} % confidence"
+        lines.append(f"              too few runs for {wanted}: {', and '.join(short)}")
+    return lines
 
 
 def _requirement_line(each: dict[str, Any]) -> str:
     if each["passed"]:
         return f"  met         {requirement_text(each)}"
     runs = f"{each['runs_over']} run{'s' * (each['runs_over'] > 1)}"
-    causes = f"; it depends on {', '.join(each['causes'][:3])}" if each["causes"] else ""
-    return f"  NOT MET     {requirement_text(each)} in {runs}{causes}"
+    causes = ", ".join(each["causes"][:3]) or _NO_CAUSE
+    return f"  NOT MET     {requirement_text(each)} in {runs}; it depends on {causes}"

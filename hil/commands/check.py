@@ -5,7 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from hil.commands.flight_side import FlightSide, flight_side, pace
-from hil.commands.junit import check_junit_path, write_junit
+from hil.commands.junit import distinct_names, write_junit
 from hil.commands.output import emit, exit_status, failure_lines
 from hil.console import Display
 from hil.errors import InputError
@@ -31,11 +31,9 @@ from hil.scenario.shipped import shipped
 def check(arguments: Namespace) -> int:
     side, speed = flight_side(arguments, usual_link="fused"), pace(arguments)
     # Everything is read first: a slip in the last file should not wait for the other runs.
-    sources = arguments.scenarios or map(str, shipped().values())
+    sources = arguments.scenarios or list(map(str, shipped().values()))
     scenarios = [load_scenario(source, arguments.overrides) for source in sources]
-    if arguments.junit:
-        check_junit_path(arguments.junit)
-
+    names = distinct_names([scenario.file.name for scenario in scenarios], sources)
     tolerances, stored = Tolerances(arguments.tolerance), _baselines(arguments, scenarios)
 
     summaries = []
@@ -46,14 +44,15 @@ def check(arguments: Namespace) -> int:
         summaries.append(summary)
         if summary["status"] == "interrupted":
             break
-    if arguments.junit:
-        write_junit(arguments.junit, summaries)
+    named = [summary | {"name": name} for summary, name in zip(summaries, names, strict=False)]
     whole = {each["name"]: figures_of(each) for each in summaries if each["status"] == "complete"}
     if arguments.save_baseline and whole:
         save_baseline(arguments.save_baseline, stored | whole)
+    if arguments.junit:
+        write_junit(arguments.junit, named)
 
     lines = []
-    for summary in summaries:
+    for summary in named:
         lines.append(f"{summary['name']}: {verdict_of(summary)}")
         lines += failure_lines(summary)
     passed = sum(summary["passed"] for summary in summaries)

@@ -74,9 +74,10 @@ def _maneuver_lines(maneuvers: dict[str, Any]) -> list[str]:
 
 
 def cause_lines(summary: dict[str, Any]) -> list[str]:
-    """What limited a run that failed, and the likely slips in its scenario."""
+    """What limited a run that failed, what it left undone, and the likely slips in its scenario."""
     return [
         *(f"  limited by  {cause['text']}" for cause in summary.get("limited_by", ())),
+        *(f"  WARNING     {note}" for note in summary.get("notes", ())),
         *(f"  WARNING     {slip}" for slip in summary.get("likely_slips", ())),
     ]
 

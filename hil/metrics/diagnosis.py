@@ -54,6 +54,7 @@ class Diagnosis:
         self._scenario, self._summary = scenario, summary
         self._failed, self._evidence, self._peaks = failed, evidence, evidence.peaks
         self._flight, self._maneuvers = scenario.flight, scenario.file.guidance.maneuvers
+        self._limits = {each["name"]: each["limit"] for each in summary["requirements"]}
         self._of_pointing = bool(failed & _OF_POINTING)
         of_reference = (self._maneuvers and not failed & _ERRORS) or not failed & _OF_THE_GOAL
         self._error_deg = self._peaks["tracking_deg" if of_reference else "error_deg"]
@@ -107,7 +108,7 @@ class Diagnosis:
                 yield cause("plan", f"{each['name']} was not imaged: {each['skipped']}")
         if "slew_max_s" in self._failed and maneuvers["slews"]:
             planned_s = max(slew["duration_s"] for slew in maneuvers["slews"])
-            if planned_s > (self._scenario.file.requirements.slew_max_s or 0.0):
+            if planned_s > self._limits["slew_max_s"]:
                 yield cause("plan", f"even as planned, a slew takes {planned_s:.4g} s")
             last = maneuvers["slews"][-1]
             if (end_s := last["start_s"] + last["duration_s"]) > self._summary["duration_s"]:

@@ -9,9 +9,10 @@ import numpy as np
 from flightsw.jit.records import Array
 from flightsw.messages.frames import Mode
 from hil.metrics.actuators import actuator_use
-from hil.metrics.geometry import Mask, is_attitude, lengths
+from hil.metrics.geometry import Mask, is_attitude
 from hil.metrics.imaging import on_target_deg
 from hil.metrics.milestones import Milestones
+from hil.metrics.timeline import Rates
 from hil.record.columns import ANGLES, names
 from hil.record.telemetry import Batch, mode_name, stacked
 from hil.scenario.resolved import Scenario
@@ -34,17 +35,17 @@ class Tally:
             scenario.flight.target_thresholds_deg[1], on_target_deg(scenario)
         )
 
-    def add(self, batch: Batch) -> None:
+    def add(self, batch: Batch, rates: Rates) -> None:
         settled = batch["t_s"] >= self._scenario.settle_s
         error, axis_error = batch["error_deg"], stacked(batch, names("{}_deg", ANGLES))
         self.ticks += len(error)
         self._last_mode = mode_name(batch["mode"][-1])
-        rate_deg_s = np.degrees(lengths(batch, names("rate_{}_rad_s")))
-        self._milestones.add(batch, rate_deg_s)
+        self._milestones.add(batch, rates)
         referenced = is_attitude(batch, "reference_q_{}")
         # A flight side that says it tracks, but is truly far off, does not.
         off_deg = np.where(referenced, batch["tracking_error_deg"], error)
-        tracks = (batch["mode"] == Mode.TRACK) & (off_deg <= self._off_target_deg)
+        keeps_spin = rates.keeps_spin
+        tracks = (batch["mode"] == Mode.TRACK) & (off_deg <= self._off_target_deg) & keeps_spin
         self._peak(
             max_deg=error,
             settled_max_deg=error[settled],
@@ -52,7 +53,8 @@ class Tally:
             settled_max_axis_deg=axis_error[settled],
             tracking_max_deg=batch["tracking_error_deg"],
             settled_tracking_max_deg=batch["tracking_error_deg"][settled],
-            settled_max_rate_deg_s=rate_deg_s[settled],
+            settled_max_rate_deg_s=rates.whole[settled],
+            settled_spin_error_deg_s=rates.spin_error[settled & (rates.wanted_spin != 0)],
             transient_cost=batch["transient_cost"],
             **actuator_use(self._scenario, batch),
         )
@@ -63,6 +65,7 @@ class Tally:
             settled=settled,
             settled_squares=np.square(error[settled]),
             untracked=settled & ~tracks,
+            spin_kept=settled & keeps_spin & (rates.wanted_spin != 0),
             unreferenced=~referenced,
             settled_unreferenced=settled & ~referenced,
             safe=batch["mode"] == Mode.SAFE,
@@ -86,7 +89,7 @@ class Tally:
             **peaks("max_deg settled_max_deg max_axis_deg settled_max_axis_deg"),
             "settled_rms_deg": mean("settled_squares", "settled", root=True),
             **peaks("tracking_max_deg settled_tracking_max_deg transient_cost"),
-            **peaks("settled_max_rate_deg_s"),
+            **peaks("settled_max_rate_deg_s settled_spin_error_deg_s"),
             **self._milestones.figures(),
         }
         return {
@@ -121,6 +124,11 @@ class Tally:
             gaps["outside_3_sigma_fraction"] = "there never was an estimate"
         return gaps
 
+    @property
+    def never_spun(self) -> bool:
+        """Whether a spin was asked for once settled, and its rate was not reached at any tick."""
+        return "settled_spin_error_deg_s" in self._peaks and not self._sums["spin_kept"]
+
     def _without_reference(self) -> list[str]:
         """The figures that are made from the reference, over a time in which there was none."""
         guidance, made_from_it = self._scenario.file.guidance, [*_OF_THE_REFERENCE]
@@ -150,8 +158,12 @@ class Tally:
                 self._peaks[name] = float(np.abs(values).max(initial=self._peaks.get(name, 0.0)))
 
     def _sum(self, **series: Any) -> None:
+        """Term by term, so that the rounding does not depend on where the batches end."""
         for name, values in series.items():
-            self._sums[name] += float(values.sum())
+            if values.dtype == bool:
+                self._sums[name] += float(np.count_nonzero(values))
+            else:
+                self._sums[name] = float(np.append(self._sums[name], values).cumsum()[-1])
 
 
 def has_estimate(batch: Batch) -> Mask:

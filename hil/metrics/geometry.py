@@ -1,8 +1,12 @@
 """Directions and angles from a batch of telemetry, a row for each tick."""
 
+from collections.abc import Callable
+from datetime import datetime
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from flightsw.environment.sunlight import sun_i_au
 from flightsw.jit.records import Array
 from hil.record.columns import ANGLES, names
 from hil.record.telemetry import Batch, stacked
@@ -17,6 +21,26 @@ def rows_between(batch: Batch, from_s: float, until_s: float) -> Batch:
     times_s = batch["t_s"]
     part = slice(np.searchsorted(times_s, from_s), np.searchsorted(times_s, until_s, "right"))
     return {name: values[part] for name, values in batch.items()}
+
+
+def stretches_of(holds: Mask) -> list[slice]:
+    edges = np.flatnonzero(np.diff(holds, prepend=False, append=False)).reshape(-1, 2)
+    return [slice(*each) for each in edges.tolist()]
+
+
+def by_the_hour(series: Callable[[float, Array], Array], times_s: Array) -> Array:
+    """Of something that is worked out from a fixed time, which must not depend on the batches."""
+    hours_s = times_s // 3600.0 * 3600.0
+    parts = [series(float(hour_s), times_s[hours_s == hour_s]) for hour_s in np.unique(hours_s)]
+    return np.concatenate(parts) if parts else np.zeros((0, 3))
+
+
+def suns_i_au(epoch: datetime, times_s: Array) -> Array:
+    def within(hour_s: float, times_s: Array) -> Array:
+        position, velocity = sun_i_au(epoch, hour_s)
+        return np.asarray(position + np.outer(times_s - hour_s, velocity))
+
+    return by_the_hour(within, times_s)
 
 
 def rotated(quaternions: Array, vectors: ArrayLike) -> Array:

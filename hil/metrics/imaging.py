@@ -6,10 +6,18 @@ from typing import Any
 import numpy as np
 
 from flightsw.environment.earth import inertial_to_fixed
-from flightsw.environment.sunlight import sun_i_au
 from flightsw.jit.records import Array
 from flightsw.messages.events import Event
-from hil.metrics.geometry import angles_deg, in_inertial, rows_between
+from hil.metrics.geometry import (
+    Mask,
+    angles_deg,
+    by_the_hour,
+    in_inertial,
+    rotated,
+    rows_between,
+    suns_i_au,
+)
+from hil.metrics.pointing import Goals
 from hil.record.columns import names
 from hil.record.telemetry import Batch, stacked
 from hil.scenario.resolved import Scenario
@@ -50,13 +58,31 @@ class Sights:
         return isinstance(number, int) and 0 <= number < len(self._places)
 
     def off_deg(self, batch: Batch, number: int) -> Array:
-        place_i = self._places[number] @ inertial_to_fixed(self._scenario.start.epoch, batch["t_s"])
-        sight = place_i - stacked(batch, names("position_{}_m"))
+        def place_i(hour_s: float, times_s: Array) -> Array:
+            to_fixed = inertial_to_fixed(self._scenario.start.epoch, np.append(hour_s, times_s))
+            return np.asarray(self._places[number] @ to_fixed[1:])
+
+        sight = by_the_hour(place_i, batch["t_s"]) - stacked(batch, names("position_{}_m"))
         return angles_deg(in_inertial(batch, self._guidance.boresight), sight)
 
 
+def cone_depths_deg(scenario: Scenario, batch: Batch, pattern: str = "q_{}") -> Array:
+    """How far an instrument is in its cone, at worst. A Sun that the Earth hides does no harm."""
+    attitudes = stacked(batch, names(pattern, "wxyz"))
+    deepest = np.full(len(attitudes), -180.0)
+    for cone in scenario.file.guidance.keep_out:
+        if cone.direction:
+            avoided, counts = np.array([cone.direction]), np.True_
+        else:
+            avoided, counts = suns_i_au(scenario.start.epoch, batch["t_s"]), batch["sunlit"] > 0
+        depths = cone.half_angle_deg - angles_deg(rotated(attitudes, cone.axis), avoided)
+        deepest = np.where(counts, np.maximum(deepest, depths), deepest)
+    return deepest
+
+
 class ImagingTally:
-    def __init__(self, scenario: Scenario, sights: Sights) -> None:
+    def __init__(self, scenario: Scenario, sights: Sights, goals: Goals) -> None:
+        self._goals = goals
         self._scenario, self._guidance, self._sights = scenario, scenario.file.guidance, sights
         self._dwells: dict[int, tuple[float, float]] = {}
         self._reasons: dict[int, str] = {}
@@ -81,16 +107,17 @@ class ImagingTally:
             # A dwell that falls between two ticks is judged at the second.
             until_s = max(end_s, start_s + 0.999999 * self._scenario.file.step_s)
             if start_s <= self._end_s and until_s >= first_s:
+                called_off_s = self._goals.called_off_s(start_s, end_s)
+                until_s = min(until_s, called_off_s - self._scenario.file.step_s / 2)
                 off_deg = self._sights.off_deg(rows_between(batch, start_s, until_s), number)
                 if off_deg.size:
                     before_deg = self._errors_deg.get(number, 0.0)
                     self._errors_deg[number] = float(off_deg.max(initial=before_deg))
-        if "in_pass" in batch and (in_pass := batch["in_pass"] > 0).any():
+        if "in_pass" in batch and (in_pass := self._in_pass(batch)).any():
             off_deg = batch["error_deg"][in_pass]
             self._in_pass_deg = float(off_deg.max(initial=self._in_pass_deg or 0.0))
-        for cone in self._guidance.keep_out:
-            avoided = np.array([cone.direction]) if cone.direction else self._sun_i(batch["t_s"])
-            depths_deg = cone.half_angle_deg - angles_deg(in_inertial(batch, cone.axis), avoided)
+        if self._guidance.keep_out:
+            depths_deg = cone_depths_deg(self._scenario, batch)
             self._intrusion_deg = float(depths_deg.max(initial=self._intrusion_deg or 0.0))
 
     def figures(self) -> dict[str, Any]:
@@ -110,8 +137,12 @@ class ImagingTally:
         if self._guidance.goal != "targets":
             return {"skipped": 'guidance.goal is not "targets"'}
         if number not in self._dwells:
-            return {"skipped": self._reasons.get(number, "no plan was made")}
+            ordered = self._goals.called_off_s(0.0, self._end_s) < math.inf
+            usual = "a command called it off" if ordered else "no plan was made"
+            return {"skipped": self._reasons.get(number, usual)}
         (start_s, end_s), error_deg = self._dwells[number], self._errors_deg.get(number)
+        if (called_off_s := self._goals.called_off_s(start_s, end_s)) < math.inf:
+            return {"skipped": f"a command called it off at t = {called_off_s:g} s"}
         if end_s > self._end_s or error_deg is None:
             return {"skipped": "the run ended first"}
         seen = {"start_s": start_s, "error_deg": error_deg}
@@ -121,7 +152,8 @@ class ImagingTally:
             return seen | {"skipped": f"the boresight was up to {error_deg:.3g} deg off it"}
         return seen
 
-    def _sun_i(self, times_s: Array) -> Array:
-        middle_s = float(times_s[0] + times_s[-1]) / 2
-        position, velocity = sun_i_au(self._scenario.start.epoch, middle_s)
-        return np.asarray(position + np.outer(times_s - middle_s, velocity))
+    def _in_pass(self, batch: Batch) -> Mask:
+        in_pass = batch["in_pass"] > 0
+        for from_s, until_s in self._goals.stood_down_s:
+            in_pass &= (batch["t_s"] < from_s) | (batch["t_s"] >= until_s)
+        return in_pass

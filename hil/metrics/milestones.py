@@ -5,11 +5,10 @@ import numpy as np
 from flightsw.jit.records import Array
 from flightsw.messages.frames import Mode
 from hil.metrics.geometry import Mask
+from hil.metrics.timeline import Rates
+from hil.metrics.tumbles import Tumbles
 from hil.record.telemetry import Batch
 from hil.scenario.resolved import Scenario
-
-_HELD_S = 60.0
-"""No tumbling craft stays on its goal for this long, but one that spins on purpose does."""
 
 
 def acquired_within_deg(scenario: Scenario) -> float:
@@ -31,29 +30,22 @@ class Milestones:
         self._modes, self._within_deg = scenario.file.modes, acquired_within_deg(scenario)
         self._detumbled_s: float | None = None
         self._acquired_s: float | None = None
-        self._on_goal_deg = scenario.flight.target_thresholds_deg[1]
-        self._on_goal_s: float | None = None
-        self._last_slow_s = -1.0
-        self._end_s = self._last_rate_deg_s = self._last_error_deg = 0.0
+        self._tumbles = Tumbles(scenario)
+        self._last_rate_deg_s = self._last_error_deg = 0.0
 
-    def add(self, batch: Batch, rate_deg_s: Array) -> None:
+    def add(self, batch: Batch, rates: Rates) -> None:
         times_s, modes, error_deg = batch["t_s"], batch["mode"], batch["error_deg"]
         pointing = (modes == Mode.ACQUIRE) | (modes == Mode.TRACK)
-        calm = rate_deg_s < self._modes.calm_deg_s
+        calm = rates.whole < self._modes.calm_deg_s
         self._detumbled_s = holding_since_s(self._detumbled_s, times_s, calm | pointing)
+        self._tumbles.add(times_s, rates.unwanted, error_deg, pointing)
         self._acquired_s = holding_since_s(self._acquired_s, times_s, error_deg <= self._within_deg)
-        if (slow := rate_deg_s < self._modes.tumbling_deg_s).any():
-            self._last_slow_s = float(times_s[slow][-1])
-        self._on_goal_s = holding_since_s(self._on_goal_s, times_s, error_deg <= self._on_goal_deg)
-        self._end_s = float(times_s[-1])
-        self._last_rate_deg_s, self._last_error_deg = float(rate_deg_s[-1]), float(error_deg[-1])
+        self._last_rate_deg_s, self._last_error_deg = float(rates.whole[-1]), float(error_deg[-1])
 
     def figures(self) -> dict[str, float | None]:
-        # The mode is only the flight side's word: the true motion must have borne it out since.
-        holds_goal = self._on_goal_s is not None and self._end_s - self._on_goal_s >= _HELD_S
-        borne_out = holds_goal or self._last_slow_s >= (self._detumbled_s or 0.0)
+        said_s, true_s = self._detumbled_s, self._tumbles.over_s
         return {
-            "detumble_s": self._detumbled_s if borne_out else None,
+            "detumble_s": None if said_s is None or true_s is None else max(said_s, true_s),
             "acquire_s": self._acquired_s,
         }
 

@@ -21,7 +21,7 @@ from flightsw.math.vectors import store, vec3
 from flightsw.messages.events import Event
 from flightsw.messages.telecommand import OrderKind
 from groundsim.plant.telemetry import TruthSample
-from groundsim.timeline import tick_at
+from groundsim.timeline import TimedTelecommand, tick_at
 from hil.metrics.transient import Transient, add_step, new_transient
 from hil.record.pointing import Pointing
 from hil.scenario.resolved import Scenario
@@ -48,26 +48,55 @@ class Goals:
         self._epoch, self._step_s = epoch, file.step_s
         self.changes: list[tuple[float, Guidance]] = [(0.0, file.guidance)]
         self._timelines = [timeline_of(file.guidance, epoch)]
+        self._entries = [[f"guidance.timeline[{k}]" for k in range(len(file.guidance.timeline))]]
+        """Of each timeline, by their keys in the scenario."""
+        self._applied: set[str] = set()
+        self.stood_down_s: list[tuple[float, float]] = []
+        """From when until when the ground held the craft in a mode that does not point."""
+        self.replaced_s = math.inf
+        """When a command first set a goal in place of the scenario's."""
+        self._keys = {id(each): f"commands[{k}]" for k, each in enumerate(file.commands)}
         # Answers come in the order of the commands. The goal is the scenario's own, not an echo.
         self._unanswered = sorted(file.commands, key=lambda each: tick_at(each.at_s, file.step_s))
 
     def follow(self, event: Event) -> None:
         if event["event"] in ("command_accepted", "command_refused") and self._unanswered:
             telecommand = self._unanswered.pop(0)
-            if telecommand.kind == OrderKind.GOAL and event["event"] == "command_accepted":
+            if event["event"] == "command_accepted":
                 with contextlib.suppress(ValidationError):  # a board may accept what cannot be
-                    guidance = telecommand.applied_to(self.changes[-1][1])
-                    self._timelines.append(timeline_of(guidance, self._epoch))
-                    self.changes.append(
-                        (tick_at(telecommand.at_s, self._step_s) * self._step_s, guidance)
-                    )
+                    self._obey(telecommand, tick_at(telecommand.at_s, self._step_s) * self._step_s)
+
+    def _obey(self, telecommand: TimedTelecommand, time_s: float) -> None:
+        if telecommand.mode:
+            if self.stood_down_s and self.stood_down_s[-1][1] == math.inf:
+                self.stood_down_s[-1] = self.stood_down_s[-1][0], time_s
+            if telecommand.mode in ("safe", "detumble"):
+                self.stood_down_s.append((time_s, math.inf))
+        elif telecommand.kind == OrderKind.GOAL:
+            guidance = telecommand.applied_to(self.changes[-1][1])
+            added = [self._keys[id(telecommand)]] if telecommand.is_conditional else []
+            self._entries.append(added + ([] if telecommand.clear_timeline else self._entries[-1]))
+            self._timelines.append(timeline_of(guidance, self._epoch))
+            self.changes.append((time_s, guidance))
+            if telecommand.goal and not added:
+                self.replaced_s = min(self.replaced_s, time_s)
+
+    def called_off_s(self, start_s: float, end_s: float) -> float:
+        """When a command took the craft off a slew or dwell of this time; infinite if none did."""
+        spans = [*self.stood_down_s, (self.replaced_s, math.inf)]
+        return min((a for a, b in spans if a < end_s and b > start_s), default=math.inf)
+
+    def never_applied(self) -> list[str]:
+        """The entries of the timeline that held for none of the rows that were gone through."""
+        listed = dict.fromkeys(key for entries in self._entries for key in entries)
+        return [key for key in listed if key not in self._applied]
 
     def stretches(self, rows: Records[TruthSample]) -> Iterator[tuple[Records[ActiveGoal], slice]]:
         """Each goal that holds for some of the rows, and for which."""
         changes, times_s = list(self.changes), columns(rows).time_s  # which searchsorted would copy
         starts = [bisect.bisect_left(times_s, time_s) for time_s, _ in changes]
-        for (_, guidance), timeline, start, stop in zip(
-            changes, self._timelines, starts, [*starts[1:], len(rows)], strict=False
+        for (_, guidance), timeline, keys, start, stop in zip(
+            changes, self._timelines, self._entries, starts, [*starts[1:], len(rows)], strict=False
         ):
             while start < stop:
                 active = ActiveGoal.zeros()
@@ -81,6 +110,7 @@ class Goals:
                     end = bisect.bisect_left(times_s, hour_s + 3600.0, start, stop)
                     entry, count = bind(_first_entry, timeline, active, columns(rows)[start:end])()
                 active[0].goal = timeline[entry]
+                self._applied.update(keys[entry : entry + 1])
                 yield active, slice(start, start + count)
                 start += count
 

@@ -10,6 +10,7 @@ from flightsw.jit.records import Array
 from flightsw.messages.events import Event
 from hil.metrics.geometry import from_orbital_attitude_deg, rows_between
 from hil.metrics.imaging import Sights, on_target_deg, timed
+from hil.metrics.pointing import Goals
 from hil.record.telemetry import Batch
 from hil.scenario.resolved import Scenario
 
@@ -36,7 +37,8 @@ class _Slew:
 
 
 class SlewTally:
-    def __init__(self, scenario: Scenario, sights: Sights) -> None:
+    def __init__(self, scenario: Scenario, sights: Sights, goals: Goals) -> None:
+        self._goals = goals
         self._scenario, self._guidance, self._sights = scenario, scenario.file.guidance, sights
         self._step_s = scenario.file.step_s
         self._announced: list[_Slew] = []
@@ -44,7 +46,6 @@ class SlewTally:
         self._unannounced = [_Slew(0.0, 0.0)] if self._guidance.goal == "slew" else []
         self._cut_short: _Slew | None = None
         """By a new plan. If its first slew goes to the same place, the two count as one."""
-        self._called_off_s = math.inf
         self._end_s = -1.0
 
     def event(self, event: Event) -> None:
@@ -64,8 +65,6 @@ class SlewTally:
                 begun = [slew for slew in self._announced if slew.start_s < time_s]
                 under_way = begun and begun[-1].start_s + begun[-1].planned_s > time_s
                 self._announced, self._cut_short = begun, begun.pop() if under_way else None
-            case {"event": "command_accepted", "command": {"goal": str()}, "t_s": float(time_s)}:
-                self._called_off_s = min(self._called_off_s, time_s)
 
     def add(self, batch: Batch) -> None:
         self._end_s = float(batch["t_s"][-1])
@@ -75,7 +74,7 @@ class SlewTally:
                 if not slew.is_over and slew.start_s <= self._end_s:
                     from_s = slew.start_s + slew.planned_s
                     until_s = max(next_s, from_s + self._step_s)  # at least one tick
-                    until_s = min(until_s, self._called_off_s - self._step_s / 2)
+                    until_s = min(until_s, self._goals.replaced_s - self._step_s / 2)
                     self._follow(slew, rows_between(batch, from_s, until_s))
                     slew.is_over |= until_s <= self._end_s
 
@@ -99,7 +98,7 @@ class SlewTally:
             if self._flown_s(slew) is None:
                 if slew.left_deg is not None:
                     fate = f"never arrived: it was still {slew.left_deg:.3g} deg off"
-                elif self._called_off_s <= self._end_s:
+                elif self._goals.replaced_s <= self._end_s:
                     fate = "was called off by a command"
                 else:
                     fate = "was still under way when the run ended"
@@ -116,7 +115,13 @@ class SlewTally:
         return announced or whole
 
     def _begun(self, slews: list[_Slew]) -> list[_Slew]:
-        return [s for s in slews if s.start_s <= self._end_s and s.start_s < self._called_off_s]
+        """One whose start a command forestalled never began."""
+        return [
+            slew
+            for slew in slews
+            if slew.start_s <= self._end_s
+            and self._goals.called_off_s(slew.start_s, slew.start_s + self._step_s) > slew.start_s
+        ]
 
     def _flown_s(self, slew: _Slew) -> float | None:
         """The planned time, if the first tick after it finds the craft there to stay."""

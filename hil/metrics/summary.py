@@ -9,8 +9,10 @@ from hil.metrics.causes import limited_by
 from hil.metrics.faults import fault_figures
 from hil.metrics.figures import Tally
 from hil.metrics.imaging import ImagingTally, Sights
+from hil.metrics.pointing import Goals
 from hil.metrics.slews import SlewTally
-from hil.record.events import jsonable, warning_text
+from hil.metrics.timeline import never_applied_text, rates_of
+from hil.record.events import folded_warnings, jsonable
 from hil.record.folder import REPORT, RUN_FORMAT, RunFolder, ending_of
 from hil.record.telemetry import Batch
 from hil.scenario.requirements import Requirements
@@ -23,6 +25,7 @@ _OF_THE_LINK = ("latency_ms", "jitter_ms", "commands_past_limit")
 _NOTHING_TO_MEASURE = {
     "slew_max_s": "there was no slew",
     "keep_out_intrusion_deg": "there is no [[guidance.keep_out]]",
+    "settled_spin_error_deg_s": "no goal asks for a spin once settled",
     "target_max_deg": "no dwell on a target, and no pass, was flown",
 }
 
@@ -32,8 +35,9 @@ class RunFigures:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, sights = scenario, Sights(scenario)
-        self._tally = Tally(scenario)
-        self._imaging, self._slews = ImagingTally(scenario, sights), SlewTally(scenario, sights)
+        self._tally, self._goals = Tally(scenario), Goals(scenario.file, scenario.start.epoch)
+        self._imaging = ImagingTally(scenario, sights, self._goals)
+        self._slews = SlewTally(scenario, sights, self._goals)
         self._alarms: list[Event] = []
         self._ending: Event = {}
         self.counts = Counter[str]()
@@ -45,6 +49,7 @@ class RunFigures:
 
     def event(self, event: Event) -> None:
         self.counts[str(event["event"])] += 1
+        self._goals.follow(event)
         self._imaging.event(event)
         self._slews.event(event)
         if event["event"] == "fault_detected":
@@ -55,7 +60,7 @@ class RunFigures:
     def add(self, batch: Batch) -> None:
         """Keeps no reference to the batch, so its arrays may be used again."""
         if len(batch["t_s"]):
-            self._tally.add(batch)
+            self._tally.add(batch, rates_of(self._goals, batch))
             self._imaging.add(batch)
             self._slews.add(batch)
 
@@ -79,6 +84,14 @@ class RunFigures:
         }
         found |= dict.fromkeys(self._gaps())
         return {name: _finite(found[name]) for name in Requirements.model_fields}
+
+    def notes(self) -> list[str]:
+        """What a complete run left undone, though no requirement need fail for it."""
+        entries = self._goals.never_applied()
+        notes = [never_applied_text(entries)] if entries else []
+        if self._tally.never_spun:
+            notes.append("spin_deg_s: the craft never turned at this rate once settled")
+        return notes
 
     def why_none(self, name: str) -> str:
         """The reason why a figure is None."""
@@ -117,7 +130,7 @@ def summarize(folder: RunFolder) -> Summary:
     is_complete = ending["status"] == "complete"
     requirements = judged(scenario, run, is_complete)
     gains = next((event for event in reversed(events) if event["event"] == "gains"), None)
-    warnings = [warning_text(each) for each in events if each.get("level") == "warning"]
+    warnings, notes = folded_warnings(events), run.notes() if is_complete else []
     link = {key: ending.get(key) for key in ("frames_lost", "frames_corrupt", "deadline_misses")}
     link |= {key: ending[key] for key in _OF_THE_LINK if key in ending}
     summary: Summary = {
@@ -138,7 +151,8 @@ def summarize(folder: RunFolder) -> Summary:
         "requirements": requirements,
         "limited_by": [],
         "likely_slips": list(filter(is_slip, warnings)),
-        "warnings": warnings,
+        "warnings": [*notes, *warnings],
+        "notes": notes,
         "folder": str(folder.path),
         "report": str(folder.path / REPORT),
     }
@@ -155,8 +169,12 @@ def limits_of(scenario: Scenario, figures: dict[str, Any] | None = None) -> dict
     """
     implied = ["commands_past_limit", *(["plans_refused"] if scenario.file.plugins.planner else [])]
     limits: dict[str, float] = scenario.file.requirements.model_dump(exclude_none=True)
+    if scenario.file.of_analysis:
+        limits |= scenario.file.analysis_requirements.model_dump(exclude_none=True)
     return limits | {
-        name: 0.0 for name in implied if name not in limits and (figures is None or figures[name])
+        name: 0.0
+        for name in implied
+        if name not in limits and (figures is None or figures.get(name))
     }
 
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,9 @@ import structlog
 
 from flightsw.messages.events import Event
 from hil.record.writing import naming
+
+_NUMBER = re.compile(r"(?<![\w.])[-+]?\d+(\.\d+)?(e[-+]?\d+)?")
+"""But not the one in a part's name."""
 
 
 class EventLog:
@@ -52,6 +56,29 @@ def read_events(path: Path) -> list[Event]:
         if isinstance(event, dict) and "event" in event:
             events.append(event)
     return events
+
+
+def subject_of(warning: Event) -> tuple[str, ...]:
+    """Two warnings say the same if they differ only in their time and their measured numbers."""
+    reason = str(warning.get("reason"))
+    if warning["event"] != "advice":
+        reason = _NUMBER.sub("#", reason)
+    return str(warning["event"]), str(warning.get("part")), reason
+
+
+def folded_warnings(events: list[Event]) -> list[str]:
+    """In words. Of those that say the same, the first stands for all, with their count."""
+    alike: dict[tuple[str, ...], list[Event]] = {}
+    for event in events:
+        if event.get("level") == "warning":
+            alike.setdefault(subject_of(event), []).append(event)
+    return [warning_text(same[0]) + _repeats_text(same) for same in alike.values()]
+
+
+def _repeats_text(same: list[Event]) -> str:
+    time_s = same[-1].get("t_s")
+    last = f", the last at t = {time_s:g} s" if isinstance(time_s, int | float) else ""
+    return f" ({len(same)} times{last})" if same[1:] else ""
 
 
 def warning_text(event: Event) -> str:

@@ -20,7 +20,7 @@ from hil.errors import InputError
 from hil.record.columns import column_names
 from hil.record.events import read_events
 from hil.record.telemetry import Batch, read_batches
-from hil.record.writing import naming, write_text
+from hil.record.writing import naming, storing, write_text
 from hil.scenario.loading import load_scenario
 from hil.scenario.resolved import Scenario
 
@@ -120,7 +120,8 @@ def open_result_folder(path: Path, kind: str) -> dict[str, Any]:
 
 
 def save_summary(folder: Path, summary: dict[str, Any]) -> None:
-    write_text(folder / SUMMARY, json.dumps(summary, indent=2) + "\n")
+    with storing(folder / SUMMARY):
+        write_text(folder / SUMMARY, json.dumps(summary, indent=2) + "\n")
 
 
 def save_scenario(scenario: Scenario, path: Path) -> None:

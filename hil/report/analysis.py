@@ -1,5 +1,7 @@
 """The report of an analysis."""
 
+from typing import Any
+
 import numpy as np
 
 from flightsw.jit.records import Array
@@ -10,7 +12,7 @@ from hil.report.charts import TIME, Chart, as_text
 from hil.report.page import write_page
 from hil.scenario.loading import load_scenario
 
-_BLUE = "#0072b2"
+_BLUE, _RED = "#0072b2", "#b3261e"
 _WIDE = 20.0
 """Past this ratio, the largest values would flatten the usual ones on a linear axis."""
 _ENVELOPE = {"median_deg": "median", "p95_deg": "95 % of the runs", "max_deg": "worst run"}
@@ -19,11 +21,17 @@ _ENVELOPE = {"median_deg": "median", "p95_deg": "95 % of the runs", "max_deg": "
 def write_analysis_report(store: Store, summary: Summary) -> None:
     charts = [
         *_envelope(store, summary),
-        *_histogram(store.axis_errors_deg, store.settled),
+        *_spread(store, summary),
         *_boxes(summary["quartiles"]),
         *_influence(summary),
     ]
-    write_page(store.path, "analysis.html", summary, charts)
+    write_page(store.path, "analysis.html", summary, charts, missed=missed_requirements(summary))
+
+
+def missed_requirements(summary: Summary) -> list[dict[str, Any]]:
+    """The one that the summary is about comes first."""
+    missed = [each for each in summary["requirements"] if not each["passed"]]
+    return sorted(missed, key=lambda each: each["name"] != summary["figure_name"])
 
 
 def _envelope(store: Store, summary: Summary) -> list[Chart]:
@@ -47,18 +55,27 @@ def _envelope(store: Store, summary: Summary) -> list[Chart]:
     return [chart | {"log": "if wide", "overlaid": True, "filled": True}]
 
 
-def _histogram(errors_deg: Array, settled: bool) -> list[Chart]:
-    if not len(errors_deg := errors_deg[np.isfinite(errors_deg)]):
+def _spread(store: Store, summary: Summary) -> list[Chart]:
+    name, limits = summary["figure_name"], [each["limit"] for each in missed_requirements(summary)]
+    return _histogram(store.figure(name), name, limits[0] if limits else None)
+
+
+def _histogram(figures: Array, name: str, limit: float | None = None) -> list[Chart]:
+    if not len(figures := figures[np.isfinite(figures)]):
         return []
-    bins = min(60, 1 + int(2 * len(errors_deg) ** 0.5))
-    least, most = errors_deg.min(), errors_deg.max()
+    bins = min(60, 1 + int(2 * len(figures) ** 0.5))
+    least, most = figures.min(), figures.max()
     log = least > 0 and most > _WIDE * least
-    counts, edges = np.histogram(errors_deg, np.geomspace(least, most, bins + 1) if log else bins)
+    counts, edges = np.histogram(figures, np.geomspace(least, most, bins + 1) if log else bins)
     bars = {"type": "bar", "x": edges[:-1].tolist(), "y": counts.tolist(), "offset": 0}
-    bars |= {"width": np.diff(edges).tolist(), "marker": {"color": _BLUE}}
-    note = f"The largest axis error of each run{', once settled' * settled}."
-    chart = {"title": "Histogram", "note": note, "x": "deg", "y": "runs", "traces": [bars]}
-    return [chart | _axis(log, least, most)]
+    traces = [bars | {"width": np.diff(edges).tolist(), "marker": {"color": _BLUE}}]
+    note = f"How {name} is spread over the runs."
+    if limit is not None:
+        line = {"mode": "lines", "line": {"color": _RED, "dash": "dash"}, "name": "limit"}
+        traces.append({"x": [limit] * 2, "y": [0, int(counts.max())], **line})
+        note += " The dashed line is its limit."
+    chart = {"title": "Histogram", "note": note, "x": name, "y": "runs", "traces": traces}
+    return [chart | _axis(log, min(least, limit or least), most, name)]
 
 
 def _boxes(quartiles: dict[str, list[float]]) -> list[Chart]:
@@ -76,12 +93,12 @@ def _boxes(quartiles: dict[str, list[float]]) -> list[Chart]:
     return [chart | _axis(most > _WIDE * positive, max(least, positive, most / 1e6), most)]
 
 
-def _axis(log: bool, least: float, most: float) -> Chart:
+def _axis(log: bool, least: float, most: float, label: str = "deg") -> Chart:
     if not log:
         return {}
     ends = np.log10([least / 1.2, most * 1.2]).tolist()
     return {
-        "x": "deg, on a logarithmic scale",
+        "x": f"{label}, on a logarithmic scale",
         "xaxis": {"type": "log", "range": ends, "dtick": "D2"},
     }
 
@@ -97,7 +114,7 @@ def _influence(summary: Summary) -> list[Chart]:
     }
     chart = {
         "title": "Which parameters matter most",
-        "note": "How much of the variance of the largest axis error each explains alone. "
+        "note": f"How much of the variance of {summary['figure_name']} each explains alone. "
         "A parameter is shown only if its effect is more than chance would give.",
         "x": "%",
         "traces": [bars],

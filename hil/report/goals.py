@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from flightsw.jit.records import Array, columns
+from flightsw.jit.records import Array
 from flightsw.messages.events import Event
-from groundsim.plant.telemetry import TruthSample
 from hil.metrics.pointing import Goals
-from hil.record.columns import names
-from hil.record.telemetry import Batch, stacked
+from hil.metrics.timeline import goals_of
+from hil.record.telemetry import Batch
 from hil.scenario.resolved import Scenario
 
 
@@ -16,15 +15,10 @@ def boresights_b(scenario: Scenario, events: list[Event], frames: Batch) -> Arra
     goals = Goals(scenario.file, scenario.start.epoch)
     for event in events:
         goals.follow(event)
-    rows = TruthSample.zeros(len(frames["t_s"]))
-    each = columns(rows)
-    each.time_s = frames["t_s"]
-    each.position_i_m = stacked(frames, names("position_{}_m"))
-    each.velocity_i_m_s = stacked(frames, names("velocity_{}_m_s"))
-    axes_b = np.tile(scenario.file.guidance.boresight, (len(rows), 1))
-    for active, part in goals.stretches(rows):
-        if not active[0].goal.holds_attitude:
-            axes_b[part] = active[0].goal.primary.axis_b
+    axes_b = np.tile(scenario.file.guidance.boresight, (len(frames["t_s"]), 1))
+    for goal, part in goals_of(goals, frames):
+        if not goal.holds_attitude:
+            axes_b[part] = goal.primary.axis_b
     return axes_b
 
 

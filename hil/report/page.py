@@ -9,7 +9,7 @@ from hil.metrics.summary import Summary
 from hil.metrics.wording import figure, verdict_of
 from hil.record.events import jsonable
 from hil.record.folder import REPORT, SCENARIO, RunFolder
-from hil.record.writing import write_text
+from hil.record.writing import storing, write_text
 from hil.report.charts import Chart
 from hil.report.run import run_page
 from hil.scenario.requirements import ACHIEVEMENTS
@@ -36,7 +36,8 @@ def write_page(
         text = f"{text[:_SCENARIO_CHARACTERS]}\n# The rest is in {scenario_name}."
     more = {"verdict": verdict_of(summary), "scenario_text": text} | more
     page = rendered(template, summary=summary, charts=charts, **more)
-    write_text(folder / REPORT, page)
+    with storing(folder / REPORT):
+        write_text(folder / REPORT, page)
 
 
 def rendered(template: str, charts: list[Chart], **values: object) -> str:

@@ -8,6 +8,7 @@ from flightsw.jit.records import Array
 from hil.metrics.actuators import actuator_use
 from hil.metrics.figures import estimate_error_and_sigma_deg
 from hil.metrics.geometry import angles_deg, in_inertial
+from hil.metrics.summary import limits_of
 from hil.record.columns import ANGLES, DISTURBANCES, XYZ, names, wheel_numbers
 from hil.record.telemetry import Batch, stacked
 from hil.report import geometry
@@ -32,7 +33,7 @@ def time_charts(scenario: Scenario, columns: Iterable[str]) -> list[TimeChart]:
 
 
 def limits(scenario: Scenario, *keys: str) -> dict[str, float]:
-    required = scenario.file.requirements.model_dump(exclude_none=True)
+    required = limits_of(scenario)
     return {key: required[key] for key in keys if key in required}
 
 

@@ -6,8 +6,6 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import Any, Protocol
 
-import numpy as np
-
 from flightsw.executive.threads import in_background, keep_cycles_short, wait_for
 from flightsw.jit.records import Records
 from flightsw.link.errors import LinkLostError, LinkSetupError
@@ -28,12 +26,11 @@ from hil.console import Display
 from hil.errors import InputError
 from hil.metrics.pointing import Goals, PointingMeter
 from hil.metrics.summary import Summary, summarize
-from hil.record.columns import names
-from hil.record.events import warning_text
+from hil.record.events import subject_of, warning_text
 from hil.record.folder import RunFolder, save_summary
 from hil.record.journal import Journal
-from hil.record.telemetry import Batch
 from hil.running.dashboard import dashboard_lines
+from hil.running.divergence import divergence_text
 from hil.running.line_budget import assisted_bytes, check_fit
 from hil.running.one_core import on_one_core
 from hil.running.recorder import Recorder, interrupts_deferred
@@ -87,6 +84,7 @@ class _Run:
         self._goals = Goals(folder.scenario.file, folder.scenario.start.epoch)
         self._speed, self._journal = speed, journal
         self._library, self._cleanup = library, contextlib.ExitStack()
+        self._warned_of: set[tuple[str, ...]] = set()
         self._pacer: Paced | None = None
         self._session: HostSession | None = None
         self._limit_watch: Records[LimitWatch] | None = None
@@ -236,7 +234,8 @@ class _Run:
             self._loop_wall_s = time.perf_counter() - started_at if started_at else None
         self._recorder.flush()
         if not sound:
-            raise SimulationError(_divergence(self._recorder.last_batch))
+            side = str(self._library or "the flight software")
+            raise SimulationError(divergence_text(self._scenario, self._recorder.last_batch, side))
         self._display.progress(ticks, ticks)
 
     def _placed(self) -> contextlib.AbstractContextManager[None]:
@@ -263,19 +262,6 @@ class _Run:
         self._recorder.event(event)
         self._goals.follow(event)
         end_if_slew_refused(self._scenario.file, event)
-        if event.get("level") == "warning":
+        if event.get("level") == "warning" and subject_of(event) not in self._warned_of:
+            self._warned_of.add(subject_of(event))  # the summary counts its repeats
             self._recorder.later(self._display.warn, warning_text(event))
-
-
-def _divergence(batch: Batch) -> str:
-    """Names the first value of the last row that is not finite, or else the fastest rate."""
-    last = {name: float(values[-1]) for name, values in batch.items()}
-    opening = f"the run diverged at t = {last['t_s']:g} s"
-    for name, value in last.items():
-        if not np.isfinite(value):
-            return f"{opening}: {name} is not finite"
-    name = max(names("rate_{}_rad_s"), key=lambda name: abs(last[name]))
-    return (
-        f"{opening}: {name} ({last[name]:.3g}) is running away to a value that is not finite; "
-        "look at the inertia, the gains and step_s"
-    )

@@ -34,8 +34,10 @@ class Requirements(PointingRequirements):
     """The root mean square of the rotation angle, once settled."""
     settled_max_rate_deg_s: NotNegative | None = None
     """The largest true rate of the body in inertial space, once settled."""
+    settled_spin_error_deg_s: NotNegative | None = None
+    """How far the true rate about the boresight is from the goal's `spin_deg_s`, once settled."""
     detumble_s: NotNegative | None = None
-    """The time until the true rate stays under `modes.calm_deg_s`, or pointing has begun."""
+    """The time until the craft is calm, or points and has truly stopped tumbling."""
     acquire_s: NotNegative | None = None
     """The time until the true error stays within `settled_max_deg`, else `modes.on_target_deg`."""
     transient_cost: NotNegative | None = None
@@ -67,7 +69,7 @@ class Requirements(PointingRequirements):
     outside_3_sigma_fraction: NotNegative | None = None
     """The share of the estimate's axis errors that lie outside its own band."""
     settled_untracked_s: NotNegative | None = None
-    """The time in any mode but `track`, or truly far from the reference, once settled."""
+    """The time in any mode but `track`, or truly off its reference or spin, once settled."""
     safe_s: NotNegative | None = None
     """The time in the safe mode."""
     faults_missed: NotNegative | None = None

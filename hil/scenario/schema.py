@@ -85,6 +85,8 @@ class ScenarioFile(Table):
     """Everything random comes from it."""
     case: Annotated[int, Field(ge=0, lt=2**32)] = 0
     """Picks one of many independent sets of the simulator's draws. An analysis sets it."""
+    of_analysis: bool | None = None
+    """Holds a single run to `[analysis_requirements]`. An analysis sets it in its worst cases."""
 
     orbit: Orbit
     spacecraft: Spacecraft

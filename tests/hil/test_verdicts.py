@@ -110,7 +110,7 @@ def test_targets_count_only_if_the_boresight_was_on_them():
     assert run.summary["maneuvers"]["targets_skipped"] == 10
     assert "deg off it" in targets[3]["skipped"]
     whole = figures_of(scenario, run.events, run.data)
-    assert figures_of(scenario, run.events, run.data, rows=7) == pytest.approx(whole)
+    assert figures_of(scenario, run.events, run.data, rows=7) == whole
 
 
 def test_targets_are_not_imaged_with_another_goal():
@@ -130,7 +130,21 @@ def test_the_error_in_a_pass_counts_as_that_on_a_target(slewed):
 def test_figures_do_not_depend_on_the_batches(slewed, rows):
     whole = figures_of(quarter_turn(), slewed.events, slewed.data)
     assert list(whole) == list(Requirements.model_fields)
-    assert figures_of(quarter_turn(), slewed.events, slewed.data, rows) == pytest.approx(whole)
+    assert figures_of(quarter_turn(), slewed.events, slewed.data, rows) == whole
+
+
+def test_sums_and_cones_do_not_depend_on_the_batches_to_the_last_bit():
+    cone = "guidance.keep_out=[{axis=[0,0,1], half_angle_deg=178}]"
+    scenario = shipped("wheels-unloading", "duration_s=400", "settle_s=50", cone)
+    data, groups = flown(scenario).data, []
+    for rows in (10**9, 3, 11, 64, 150):
+        run = RunFigures(scenario)
+        for first in range(0, len(data["t_s"]), rows):
+            run.add({name: values[first : first + rows] for name, values in data.items()})
+        groups.append(run.groups())
+    assert groups[0]["estimate"]["rms_in_sigmas"] > 0 < groups[0]["pointing"]["settled_rms_deg"]
+    assert groups[0]["maneuvers"]["keep_out_intrusion_deg"] > 0
+    assert all(each == groups[0] for each in groups)
 
 
 @pytest.mark.parametrize("part", [0.0, np.nan, 7.0, 1e200])
@@ -171,6 +185,7 @@ def test_an_alarm_with_no_time_is_still_a_false_one(sensed):
         ("settled_max_rate_deg_s", {"settle_s": 50}, "before it settles"),
         ("keep_out_intrusion_deg", {}, "keep_out"),
         ("slew_max_s", {}, "no slew"),
+        ("settled_spin_error_deg_s", {}, "no goal asks for a spin"),
     ],
 )
 def test_what_was_not_measured_is_not_met(name, tables, reason):
