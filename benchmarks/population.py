@@ -1,11 +1,15 @@
 """A fleet of plausible small satellites, 1U to 50 kg, with the default planner, gains and filter.
 
-    python -m benchmarks.population KIND SEED [realistic]      prints one as a scenario file
+    python -m benchmarks.population KIND SEED [OPTION ...]      prints one as a scenario file
 
 One seed is the same craft and orbit in every kind. `hold` starts on the orbital frame and
 `acquire` from a tumble, on coils. `sun` and `nadir` point one axis on coils, and `one-wheel` holds
 the orbital frame with a pitch wheel, each from a tumble. `wheels` has three or four. In the
 realistic world the flight side is told the residual dipole to within 30 %.
+
+Each option makes the world the realistic one. `as-built` adds the errors that the flight side is
+not told of, `thermometer` fits one, and `miswired` gives the coils, the magnetometer or the gyro
+one of the 47 wrong wirings.
 
 The order of the draws makes a seed's craft, so a new draw needs a stream of its own.
 """
@@ -39,6 +43,7 @@ class Size(NamedTuple):
 
 
 KINDS = ("hold", "acquire", "wheels", "sun", "nadir", "one-wheel")
+OPTIONS = ("realistic", "as-built", "thermometer", "miswired")
 SIZES = (
     Size("1U", (0.1, 0.1, 0.1135), (1.0, 1.4), (0.1, 0.2), (0.002, 0.02)),
     Size("2U", (0.1, 0.1, 0.227), (2.0, 2.7), (0.2, 0.3), (0.002, 0.03)),
@@ -88,6 +93,29 @@ def craft(seed: int, kind: str, realistic: bool = False) -> Tables:
         scenario["truth"]["realistic"] = True
         scenario["spacecraft"]["residual_dipole_a_m2"] = dipole + missed
     return dict(_plain(scenario))
+
+
+def variant(seed: int, kind: str, *options: str) -> Tables:
+    if not set(options) <= set(OPTIONS):
+        raise ValueError(f"each option must be one of {', '.join(OPTIONS)}")
+    scenario = craft(seed, kind, realistic=bool(options))
+    if "as-built" in options:
+        scenario["truth"]["as_built"] = True
+    if "thermometer" in options:
+        scenario["sensors"]["thermometer"] = {}
+    if "miswired" in options:
+        scenario["truth"] |= _wrong_wiring(default_rng([seed, 10]))
+    return scenario
+
+
+def _wrong_wiring(random: Generator) -> Tables:
+    wiring = np.eye(3)
+    while np.array_equal(wiring, np.eye(3)):
+        wiring = np.diag(random.choice([-1, 1], 3))[random.permutation(3)]
+    part = ("magnetorquers", "magnetometer", "gyro")[random.integers(3)]
+    if part == "magnetorquers":
+        return {part: {"axes": wiring.tolist()}}
+    return {"sensors": {part: {"wiring": wiring.tolist()}}}
 
 
 def _common_tables(size: Size, random: Generator) -> tuple[Tables, bool]:
@@ -205,10 +233,17 @@ def seed_argument(text: str) -> int:
     return int(text)
 
 
+def option_argument(text: str) -> str:
+    """argparse's own `choices` would refuse an empty list of options."""
+    if text not in OPTIONS:
+        raise argparse.ArgumentTypeError(f"must be one of {', '.join(OPTIONS)}")
+    return text
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks.population")
     parser.add_argument("kind", choices=KINDS)
     parser.add_argument("seed", type=seed_argument)
-    parser.add_argument("world", nargs="?", choices=["realistic"])
+    parser.add_argument("options", nargs="*", type=option_argument)
     asked = parser.parse_args()
-    print(tomli_w.dumps(craft(asked.seed, asked.kind, bool(asked.world))), end="")
+    print(tomli_w.dumps(variant(asked.seed, asked.kind, *asked.options)), end="")

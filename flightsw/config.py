@@ -6,10 +6,9 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AwareDatetime, Field, field_validator, model_validator
 
-from flightsw.devices.catalog import SensorSettings
+from flightsw.devices.catalog import SensorSettings, check_delays
 from flightsw.devices.charge import Electrodynamic
 from flightsw.devices.magnetorquers import Magnetorquers
-from flightsw.devices.sensor import MAX_DELAY_STEPS
 from flightsw.devices.wheels import Wheels, check_wheels_fit
 from flightsw.environment.orbit import period_s
 from flightsw.environment.settings import Environment
@@ -312,13 +311,7 @@ class FlightConfig(Table):
         if self.actuator == "magnetorquers" and self.law == "inverse-dynamics":
             raise ValueError('control.law = "inverse-dynamics" needs wheels as the actuator')
         check_wheels_fit(self.spacecraft, self.wheels)
-        delays_s = {
-            f"sensors.{key}.delay_s": table.delay_s for key, table in self.sensors or () if table
-        }
-        delays_s["wheels.dead_time_s"] = self.wheels.dead_time_s if self.wheels else 0.0
-        for key, delay_s in delays_s.items():
-            if delay_s > MAX_DELAY_STEPS * self.step_s:
-                raise ValueError(f"{key} is more than the limit of {MAX_DELAY_STEPS} steps")
+        check_delays(self.sensors, self.wheels, self.step_s)
         if (torques := self.control.open_loop_wheel_torque_nm) is not None:
             count = len(self.wheels.axes) if self.wheels else 0
             if len(torques) != count or not count:

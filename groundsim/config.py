@@ -69,6 +69,7 @@ class SimulatorConfig:
     environment: TrueEnvironment
     initial: Initial
     magnetorquers: Magnetorquers | None
+    """As they were built, as are the wheels and sensors."""
     wheels: Wheels | None
     electrodynamic: Electrodynamic | None
     sensors: SensorSettings | None

@@ -22,6 +22,7 @@ from flightsw.math.motion import AT_REST, Motion, compose
 from flightsw.math.quaternions import quat
 from flightsw.math.randomness import generator, seed_streams
 from flightsw.math.vectors import ZERO, Vec3, norm, vec3
+from flightsw.messages.events import Event
 from flightsw.messages.frames import ActuatorCommand, SensorFrame
 from flightsw.messages.telecommand import OrderKind, Telecommand
 from flightsw.vehicle.surfaces import reference_area_m2
@@ -32,6 +33,7 @@ from groundsim.plant.magnetism import draw_magnetism
 from groundsim.plant.sensor_errors import draw_errors
 from groundsim.plant.step import Plant, plant_step, store_body
 from groundsim.plant.telemetry import TruthSample
+from groundsim.plant.thermal import prepare_thermal
 from groundsim.timeline import tick_at
 from groundsim.variations import vary
 
@@ -111,6 +113,13 @@ class Simulator:
             position, velocity = coast_step(position, velocity, ahead_s, config.environment.j2)
             return [time_s, *position, *velocity]
         return [float(self.sensors[0].time_s) - time_s] if kind == OrderKind.SET_CLOCK else []
+
+    def in_true_time(self, event: Event) -> Event:
+        """An event of a flight side, whose times are those of the onboard clock."""
+        if not (ahead_s := self._config.truth.clock_error_s):
+            return event
+        times = (key for key in ("t_s", "start_s") if isinstance(event.get(key), int | float))
+        return event | {key: round(event[key] - ahead_s, 9) + 0.0 for key in times}
 
     def take_rows(self) -> Records[TruthSample]:
         """Those since the last call. The next plant step overwrites them."""
@@ -194,6 +203,7 @@ def _set_up(plant: Plant, config: SimulatorConfig) -> None:
     describe_suite(plant.instruments.suite, config.sensors, craft, config.step_s)
     draw_errors(plant.instruments, config)
     draw_magnetism(plant.magnetism, craft, config)
+    prepare_thermal(plant.thermal, truth.sunlit_warming_k or 0.0, config.step_s)
     plant.actuators.coil_gain[:] = 1.0
     if truth.coil_gain_error:
         draws = generator(config.seed, "coil gains", config.case).standard_normal(MAX_COILS)

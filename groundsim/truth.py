@@ -5,11 +5,16 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field
 
+from flightsw.devices.catalog import SensorSettings, check_delays
+from flightsw.devices.sensor import Sampled
+from flightsw.devices.wheels import check_wheels_fit
 from flightsw.math.angles import motion_of
 from flightsw.math.quaternions import rotate
+from flightsw.math.randomness import generator
 from flightsw.math.vectors import AXES, ZERO, Vec3
 from flightsw.settings import Fraction, Table, Triple, numbers
 from flightsw.vehicle.settings import Spacecraft
+from groundsim.parts import Parts, TrueMagnetorquers, TrueSensors, TrueWheels, built
 
 REALISTIC = {
     "field_error_t": 3e-7,
@@ -18,7 +23,18 @@ REALISTIC = {
     "dipole_sunlit_fraction": 0.2,
     "coil_gain_error": 0.05,
 }
+AS_BUILT = {"sunlit_warming_k": 16.0, "noise_factor": 1.5}
+AS_BUILT_SENSORS = {
+    "gyro": {"bias_per_k_deg_s": 0.01},
+    "magnetometer": {
+        "bias_t": 3e-6,
+        "bias_per_k_t": 5e-8,
+        "sunlit_bias_t": 3e-7,
+        "nonorthogonality_deg": 1.0,
+    },
+}
 """docs/models.md says where each size comes from."""
+_CLOCK_SIGMA_S = 1.0
 
 
 class Truth(Table):
@@ -50,12 +66,68 @@ class Truth(Table):
     """A further dipole that is there only in sunlight, as the same share. Realistic: 0.2."""
     coil_gain_error: Annotated[float, Field(ge=0, le=0.3)] | None = None
     """The standard deviation of each coil's true dipole over its current's. Realistic: 0.05."""
+    as_built: bool = False
+    """Sets `realistic`, and adds errors that the flight software is not told of: each value that
+    is marked "as built", here and in the sensors' tables, unless it is set under `[truth]`."""
+    sunlit_warming_k: Annotated[float, Field(ge=0, le=500)] | None = None
+    """How much warmer lasting sunlight would leave the craft than lasting shadow. As built: 16."""
+    clock_error_s: Annotated[float, Field(ge=-600, le=600)] | None = None
+    """How far the onboard clock is ahead. As built it is drawn, with a sigma of 1 s, unless a GNSS
+    receiver or ideal measurements give the time."""
+    noise_factor: Annotated[float, Field(ge=0, le=1e3)] | None = None
+    """Multiplies each noise of a sensor that `[truth.sensors]` does not give. As built: 1.5."""
+    sensors: TrueSensors | None = None
+    magnetorquers: TrueMagnetorquers | None = None
+    wheels: TrueWheels | None = None
 
     def resolved(self, nominal: Spacecraft) -> Self:
-        """With a value for every key."""
-        usual: dict[str, Any] = {key: size * self.realistic for key, size in REALISTIC.items()}
+        """With a value for every key but the clock's and the parts' tables."""
+        realistic = self.realistic or self.as_built
+        usual: dict[str, Any] = {key: size * realistic for key, size in REALISTIC.items()}
+        usual |= AS_BUILT if self.as_built else {"sunlit_warming_k": 0.0, "noise_factor": 1.0}
         usual["residual_dipole_a_m2"] = nominal.residual_dipole_a_m2
-        return self.model_copy(update={k: v for k, v in usual.items() if getattr(self, k) is None})
+        left_out = {key: value for key, value in usual.items() if getattr(self, key) is None}
+        return self.model_copy(update=left_out | {"realistic": realistic})
+
+    def with_clock(self, sensors: SensorSettings | None, seed: int, case: int) -> Self:
+        if self.clock_error_s is not None:
+            return self
+        error_s = 0.0
+        if self.as_built and sensors and not sensors.gnss:
+            error_s = _CLOCK_SIGMA_S * generator(seed, "clock", case).standard_normal()
+        return self.model_copy(update={"clock_error_s": error_s})
+
+    def parts(self, told: Parts) -> Parts:
+        """The true ones. Raises ValueError, which names the key, if there can be no such parts."""
+        sensors = {
+            key: self._sensor(key, getattr(told.sensors, key, None))
+            for key in SensorSettings.model_fields
+        }
+        return Parts(
+            told.sensors and told.sensors.model_copy(update=sensors),
+            built("magnetorquers", told.coils, self.magnetorquers),
+            built("wheels", told.wheels, self.wheels),
+        )
+
+    def check(self, nominal: Spacecraft, parts: Parts, step_s: float) -> None:
+        """That the true parts fit the true craft, and the simulator's memory of past steps."""
+        try:
+            if parts.wheels:
+                check_wheels_fit(self.applied_to(nominal), parts.wheels)
+        except ValueError as error:
+            key = "wheels" if self.wheels else "inertia_error"
+            raise ValueError(f"truth.{key}: with it, {error}") from error
+        check_delays(parts.sensors, parts.wheels, step_s, "truth.")
+
+    def _sensor(self, key: str, told: Sampled | None) -> Sampled | None:
+        changes, factor = getattr(self.sensors, key, None), self.noise_factor
+        if (sensor := built(f"sensors.{key}", told, changes)) is None:
+            return None
+        if factor is None:
+            factor = AS_BUILT["noise_factor"] if self.as_built else 1.0
+        usual = {name: factor * value for name, value in sensor if "noise" in name}
+        usual |= AS_BUILT_SENSORS.get(key, {}) if self.as_built else {}
+        return sensor.model_copy(update=usual | (changes.given if changes else {}))
 
     def applied_to(self, nominal: Spacecraft) -> Spacecraft:
         """The inertia becomes Q^T J Q, Q being a stretch times a 2-3-1 direction-cosine matrix."""

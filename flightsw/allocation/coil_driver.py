@@ -35,11 +35,11 @@ def prepare_coil_driver(
     driver: CoilDriver, suite: SensorSuite, craft: Vehicle, step_s: float
 ) -> None:
     driver.step_s = step_s
-    if stray_t := suite.coil_coupling_t_per_a_m2 * min(
+    if stray_t := suite.coil_coupling_t_per_a_m2[MAGNETOMETER] * min(
         craft.coil_limit_a_m2.max(), _STRONGEST_A_M2
     ):
         settlings = max(1.0, math.log(stray_t / _HARMLESS_FIELD_T) / 10.0)
-        driver.quiet_s = settlings * suite.magnetometer_settling_s + suite.delay_s[MAGNETOMETER]
+        driver.quiet_s = settlings * suite.settling_s[MAGNETOMETER] + suite.delay_s[MAGNETOMETER]
     period = max(1, suite.period_ticks[MAGNETOMETER])
     samples = math.ceil(_CYCLE_IN_SETTLING_TIMES * driver.quiet_s / (period * step_s))
     driver.cycle_ticks = period * max(1, samples)
@@ -63,7 +63,8 @@ def drive_coils(
 ) -> None:
     """Command the dipoles that give `mean_a_m2`."""
     cycle_s = driver.cycle_ticks * driver.step_s
-    into_cycle_s = round(estimate.time_s / driver.step_s) % driver.cycle_ticks * driver.step_s
+    ticks = round((estimate.time_s - estimate.sampling_from_s) / driver.step_s)
+    into_cycle_s = ticks % driver.cycle_ticks * driver.step_s
     on_s = min(driver.step_s, longest_on_s, cycle_s - driver.quiet_s - into_cycle_s)
     wanted_at_all = False
     for coil in range(craft.coil_count):

@@ -13,10 +13,18 @@ from flightsw.devices.horizon import Horizon, nadir_reference, sees_earth
 from flightsw.devices.magnetometer import Magnetometer, field_reference
 from flightsw.devices.magnetorquers import Magnetorquers
 from flightsw.devices.photodiodes import MAX_PHOTODIODES, Photodiodes
-from flightsw.devices.sensor import MAX_SENSORS, Measurement, SensorSuite, SensorView
+from flightsw.devices.sensor import (
+    MAX_DELAY_STEPS,
+    MAX_SENSORS,
+    Measurement,
+    SensorSuite,
+    SensorView,
+)
 from flightsw.devices.star_tracker import StarTracker, sees_stars
 from flightsw.devices.sun_sensors import MAX_SUN_SENSORS, SunSensors, sees_sun, sun_reference
 from flightsw.devices.tachometers import Tachometers
+from flightsw.devices.thermometer import Thermometer
+from flightsw.devices.wheels import Wheels
 from flightsw.environment.table import LocalEnvironment
 from flightsw.jit.dispatch import dispatcher
 from flightsw.jit.kernel import formula
@@ -25,7 +33,9 @@ from flightsw.settings import Table
 from flightsw.vehicle.vehicle import MAX_COILS, MAX_WHEELS
 
 GYRO, MAGNETOMETER, STAR_TRACKER, GNSS, COIL_MONITOR, FIRST_SUN_SENSOR = range(6)
-FIRST_TACHOMETER, HORIZON, FIRST_PHOTODIODE = 13, 29, 30
+FIRST_TACHOMETER, HORIZON, FIRST_PHOTODIODE, THERMOMETER = 13, 29, 30, 42
+ORIGINAL_PARTS = 42
+"""Protocol 1 and C interface 1 began with these. Later ones go only to a flight side that asks."""
 FIRST_WHEEL = MAX_SENSORS
 FIRST_TORQUER = FIRST_WHEEL + MAX_WHEELS
 PART_COUNT = FIRST_TORQUER + MAX_COILS
@@ -47,7 +57,18 @@ class SensorSettings(Table):
     gnss: Gnss | None = None
     photodiodes: Photodiodes | None = None
     horizon: Horizon | None = None
+    thermometer: Thermometer | None = None
     tachometers: Tachometers = Tachometers()
+
+
+def check_delays(
+    sensors: SensorSettings | None, wheels: Wheels | None, step_s: float, prefix: str = ""
+) -> None:
+    delays_s = {f"sensors.{key}.delay_s": table.delay_s for key, table in sensors or () if table}
+    delays_s["wheels.dead_time_s"] = wheels.dead_time_s if wheels else 0.0
+    for key, delay_s in delays_s.items():
+        if delay_s > MAX_DELAY_STEPS * step_s:
+            raise ValueError(f"{prefix}{key} is more than the limit of {MAX_DELAY_STEPS} steps")
 
 
 @formula
@@ -77,6 +98,10 @@ class SensorType(NamedTuple):
     def parts(self) -> range:
         return range(self.first_part, self.first_part + self.most_units)
 
+    @property
+    def can_be_blind(self) -> bool:
+        return self.can_see is not _never_blind
+
 
 _M = Measurement
 SENSOR_TYPES = (
@@ -105,8 +130,10 @@ SENSOR_TYPES = (
         most_units=MAX_PHOTODIODES,
         unit_name="photodiode",
     ),
+    SensorType("thermometer", THERMOMETER, _M.TEMPERATURE, 20.0),
 )
 SENSOR_TYPE_COUNT = len(SENSOR_TYPES)
+KNOWN_PARTS = max(each.parts.stop for each in SENSOR_TYPES)
 
 reference_of: Callable[[int, Vec3, LocalEnvironment], Vec3] = dispatcher(
     [each.reference for each in SENSOR_TYPES]

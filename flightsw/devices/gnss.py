@@ -38,7 +38,7 @@ class Gnss(Mounted):
         self._describe_errors(suite, part, "m", 1.0)
         suite.noise[part, 3:] = self.velocity_noise_m_s
         suite.half_angle_rad[part] = DEGREE * self.half_angle_deg
-        suite.gnss_outage_fraction, suite.gnss_outage_s = self.outage_fraction, self.outage_s
+        suite.outage_fraction[part], suite.outage_s[part] = self.outage_fraction, self.outage_s
 
 
 @formula

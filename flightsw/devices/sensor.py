@@ -34,10 +34,28 @@ class Measurement(IntEnum):
     COSINE = 5
     WHEEL_SPEED = 6
     COIL_DIPOLE = 7
+    TEMPERATURE = 8
+
+
+READING_LABELS = {
+    Measurement.RATE: ("x_rad_s", "y_rad_s", "z_rad_s"),
+    Measurement.VECTOR: ("x_t", "y_t", "z_t"),
+    Measurement.DIRECTION: ("x", "y", "z"),
+    Measurement.ATTITUDE: ("q_w", "q_x", "q_y", "q_z"),
+    Measurement.FIX: ("x_m", "y_m", "z_m", "x_m_s", "y_m_s", "z_m_s"),
+    Measurement.COSINE: ("fraction",),
+    Measurement.WHEEL_SPEED: ("rad_s",),
+    Measurement.COIL_DIPOLE: (),
+    Measurement.TEMPERATURE: ("k",),
+}
+"""Of each number of a reading. The coil monitor has one for each coil, which are not recorded."""
 
 
 class SensorSuite(Record):
-    """The sensors that a craft carries, in SI units, indexed by part number."""
+    """The sensors that a craft carries, in SI units, indexed by part number.
+
+    The simulator holds the true ones, and the flight side those that it was told of.
+    """
 
     ideal: bool
     delayed: bool
@@ -61,14 +79,15 @@ class SensorSuite(Record):
     resolution: Array = shaped(MAX_SENSORS)
     smallest_spike: Array = shaped(MAX_SENSORS)
     half_angle_rad: Array = shaped(MAX_SENSORS)
-
-    coil_coupling_t_per_a_m2: float
-    magnetometer_settling_s: float
-    sun_exclusion_rad: float
-    earth_exclusion_rad: float
-    star_max_rate_rad_s: float
-    gnss_outage_fraction: float
-    gnss_outage_s: float
+    largest_reading: Array = shaped(MAX_SENSORS)
+    """Of each number; zero if there is no limit."""
+    coil_coupling_t_per_a_m2: Array = shaped(MAX_SENSORS)
+    settling_s: Array = shaped(MAX_SENSORS)
+    sun_exclusion_rad: Array = shaped(MAX_SENSORS)
+    earth_exclusion_rad: Array = shaped(MAX_SENSORS)
+    max_rate_rad_s: Array = shaped(MAX_SENSORS)
+    outage_fraction: Array = shaped(MAX_SENSORS)
+    outage_s: Array = shaped(MAX_SENSORS)
 
 
 class SensorView(NamedTuple):
@@ -78,6 +97,13 @@ class SensorView(NamedTuple):
     rate_b_rad_s: Vec3
     position_i_m: Vec3
     sun_i_au: Vec3
+
+
+class Drift(NamedTuple):
+    """Of a sensor's bias, as standard deviations per axis in SI units. None if not given."""
+
+    per_k: float | None = None
+    in_sunlight: float | None = None
 
 
 class Sampled(Table):
@@ -93,6 +119,10 @@ class Sampled(Table):
     def describe(self, suite: SensorSuite, part: int) -> None:
         """Write one unit's errors and limits into the record."""
         raise NotImplementedError
+
+    @property
+    def drift(self) -> Drift:
+        return Drift()
 
     def _describe_errors(self, suite: SensorSuite, part: int, suffix: str, unit: float) -> None:
         suite.noise[part], suite.bias[part], suite.resolution[part] = (

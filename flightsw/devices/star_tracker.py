@@ -38,18 +38,18 @@ class StarTracker(Mounted):
     def describe(self, suite: SensorSuite, part: int) -> None:
         self._describe_errors(suite, part, "arcsec", DEGREE / 3600.0)
         suite.noise[part, 2] = DEGREE / 3600.0 * self.roll_noise_arcsec
-        suite.sun_exclusion_rad = DEGREE * self.sun_exclusion_deg
-        suite.earth_exclusion_rad = DEGREE * self.earth_exclusion_deg
-        suite.star_max_rate_rad_s = DEGREE * self.max_rate_deg_s
+        suite.sun_exclusion_rad[part] = DEGREE * self.sun_exclusion_deg
+        suite.earth_exclusion_rad[part] = DEGREE * self.earth_exclusion_deg
+        suite.max_rate_rad_s[part] = DEGREE * self.max_rate_deg_s
 
 
 @formula
 def sees_stars(suite: SensorSuite, part: int, view: SensorView) -> bool:
     earth_radius_rad = math.asin(min(1.0, EARTH_RADIUS_M / norm(view.position_i_m)))
     from_limb = math.pi - off_boresight_rad(view, view.position_i_m) - earth_radius_rad
-    near_sun = off_boresight_rad(view, view.sun_i_au) < suite.sun_exclusion_rad
-    return (
-        from_limb >= suite.earth_exclusion_rad
+    near_sun = off_boresight_rad(view, view.sun_i_au) < suite.sun_exclusion_rad[part]
+    return bool(
+        from_limb >= suite.earth_exclusion_rad[part]
         and not (near_sun and is_sunlit(view.position_i_m, view.sun_i_au))
-        and norm(view.rate_b_rad_s) <= suite.star_max_rate_rad_s
+        and norm(view.rate_b_rad_s) <= suite.max_rate_rad_s[part]
     )

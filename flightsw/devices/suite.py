@@ -12,16 +12,10 @@ from flightsw.devices.catalog import (
     SensorSettings,
     SensorType,
 )
-from flightsw.devices.sensor import Measurement, Sampled, SensorSuite
+from flightsw.devices.sensor import READING_LABELS, Measurement, Sampled, SensorSuite
 from flightsw.math.quaternions import IDENTITY
 from flightsw.vehicle.vehicle import Vehicle
 
-_READING_SIZES = {
-    Measurement.ATTITUDE: 4,
-    Measurement.FIX: 6,
-    Measurement.COSINE: 1,
-    Measurement.WHEEL_SPEED: 1,
-}
 _IDEAL_PARTS = (GYRO, MAGNETOMETER, STAR_TRACKER, GNSS)
 
 
@@ -44,9 +38,7 @@ def describe_suite(
                 number,
             )
             suite.length[part] = (
-                craft.coil_count
-                if part == COIL_MONITOR
-                else _READING_SIZES.get(kind.measurement, 3)
+                craft.coil_count if part == COIL_MONITOR else len(READING_LABELS[kind.measurement])
             )
             suite.q_bs[part], suite.smallest_spike[part] = q_bs, kind.smallest_spike
             suite.period_ticks[part] = 1

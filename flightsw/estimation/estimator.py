@@ -23,7 +23,7 @@ from flightsw.estimation.mekf.updates import (
 )
 from flightsw.estimation.orbit import propagate_orbit, update_orbit
 from flightsw.estimation.rates import bias_sigma_rad_s, follow_field, follow_gyro, follow_sun
-from flightsw.estimation.state import Estimator, conditions_of
+from flightsw.estimation.state import Estimator, conditions_of, shift_times
 from flightsw.estimation.wheels import follow_wheels, friction_to_cancel_nm, reset_monitor
 from flightsw.fdir.actuators import monitor_coils
 from flightsw.fdir.sensors import (
@@ -36,7 +36,7 @@ from flightsw.jit.kernel import formula
 from flightsw.math.quaternions import quat, rotate, rotate_back
 from flightsw.math.vectors import ZERO, norm, store, vec3
 from flightsw.messages.events import EventBuffer
-from flightsw.messages.frames import ActuatorCommand, SensorFrame
+from flightsw.messages.frames import ActuatorCommand, SensorFrame, has_bit
 from flightsw.vehicle.disturbances import OrbitConditions, loads_on
 from flightsw.vehicle.vehicle import wheel_momentum_b_nms
 
@@ -58,6 +58,9 @@ def observe(
     )
     mends = suite.delayed or estimator.clock_ahead_s != 0.0
     sensors = _own_copy(estimator, given) if mends else given
+    if not estimator.has_had_frame:  # the clock need not start at zero
+        estimator.has_had_frame = True
+        shift_times(estimator, sensors.time_s - estimate.time_s)
     span_s, rate_before = sensors.time_s - estimate.time_s, vec3(estimate.rate_b_rad_s)
     ambient = look_up(estimator.environment_table, sensors.time_s)
     before = conditions_of(estimator, ambient)
@@ -170,6 +173,8 @@ def _read_raw(
     calibrates = estimate.gyro_works and not estimator.mekf.running
     if calibrates:
         follow_gyro(rates, span_s)
+    if not estimator.has_had_field and has_bit(sensors.answered, MAGNETOMETER):
+        estimator.has_had_field, estimate.sampling_from_s = True, sensors.time_s
     if sensors.time_s < estimator.quiet_from_s:
         fdir.usable[MAGNETOMETER] = False
     if not fdir.usable[MAGNETOMETER]:

@@ -134,6 +134,7 @@ def _feeds_filter(suite: SensorSuite, kind: int) -> bool:
         Measurement.FIX.value,
         Measurement.WHEEL_SPEED.value,
         Measurement.COIL_DIPOLE.value,
+        Measurement.TEMPERATURE.value,
     )
 
 

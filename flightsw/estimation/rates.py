@@ -69,7 +69,8 @@ def follow_field(
     if span_s > 0.0 and dot(last, last) > 0.0:
         turning = cross(field_b_t, last) / (dot(last, last) * span_s)
         smoothed = vec3(rates.smoothed_turning_b_rad_s)
-        share = min(1.0, span_s / clipped(time_s, span_s, _SMOOTHING_S))
+        watched_s = time_s - estimate.sampling_from_s
+        share = min(1.0, span_s / clipped(watched_s, span_s, _SMOOTHING_S))
         store(rates.smoothed_turning_b_rad_s, smoothed + share * (turning - smoothed))
         _predict_change(rates, estimate, field_b_t - last, span_s)
         if calibrates and norm(vec3(rates.gyro_b_rad_s)) * span_s < _LARGEST_TURN_RAD:
@@ -142,7 +143,7 @@ def follow_sun(rates: RateEstimator, estimate: Estimate, sun_b: Vec3, time_s: fl
 @formula
 def is_plainly_slow(rates: RateEstimator, estimate: Estimate) -> bool:
     """Whether field and Sun have been watched for long enough to rule out a spin, with no gyro."""
-    watched = estimate.field_time_s >= _SMOOTHING_S / 2.0
+    watched = estimate.field_time_s - estimate.sampling_from_s >= _SMOOTHING_S / 2.0
     sun_watched = not estimate.sun_seen or rates.sun_seen_for_s >= _SMOOTHING_S / 2.0
     return (
         watched

@@ -5,7 +5,7 @@ from flightsw.environment.table import EnvironmentTable, LocalEnvironment, look_
 from flightsw.estimation.delays import Increments
 from flightsw.estimation.field_search import FieldSearch
 from flightsw.estimation.mekf.state import Mekf
-from flightsw.estimation.orbit import Navigator
+from flightsw.estimation.orbit import Navigator, carry_orbit
 from flightsw.estimation.rates import RateEstimator
 from flightsw.estimation.wheels import WheelEstimator
 from flightsw.fdir.sensors import Fdir
@@ -33,6 +33,8 @@ class Estimator(Record):
     """With ideal measurements the filter is there for the craft's parameters alone."""
 
     step_s: float
+    has_had_frame: bool
+    has_had_field: bool
     clock_ahead_s: float
     """As the ground has told it. It is taken off the time of each frame."""
     quiet_from_s: float
@@ -43,6 +45,21 @@ class Estimator(Record):
     increments: Increments
     frame: SensorFrame
     """This tick's, with delayed readings brought up to date."""
+
+
+@formula
+def shift_times(estimator: Estimator, jump_s: float) -> None:
+    """The clock has jumped, but no time has passed."""
+    estimate = estimator.estimate
+    estimate.time_s += jump_s
+    estimate.field_time_s += jump_s
+    estimate.rate_time_s += jump_s
+    estimate.sampling_from_s += jump_s
+    estimator.quiet_from_s += jump_s
+    estimator.rates.sun_time_s += jump_s
+    if not estimator.suite.ideal and estimator.navigator.fixes_averaged == 0.0:
+        # With no fix, the craft is where the uploaded orbit is at the clock's time.
+        carry_orbit(estimator.navigator, jump_s, estimator.nominal.j2)
 
 
 @formula

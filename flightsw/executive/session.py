@@ -22,7 +22,7 @@ from flightsw.link.messages import (
     Message,
     encode,
 )
-from flightsw.link.payloads import command_payload, sensor_payload
+from flightsw.link.payloads import Extras, command_payload, sensor_payload
 from flightsw.link.transport import Transport
 from flightsw.messages.events import Event
 from flightsw.messages.frames import SensorFrame
@@ -66,7 +66,9 @@ class Session:
         """Why the run broke off. The host may miss it once, so it is told until it says goodbye."""
         self._realtime = bool(hello.body.get("realtime"))
         self._telecommands_executed = self._events_sent = 0
-        self.last_reply = self.frame(Kind.WELCOME, {"software": f"swarmpoint {__version__}"})
+        self._extras = Extras.named_in(hello.body)
+        welcome = {"software": f"swarmpoint {__version__}", **self._extras._asdict()}
+        self.last_reply = self.frame(Kind.WELCOME, welcome)
         config = FlightConfig.model_validate(hello.body.get("config") or msgpack.unpackb(pieces))
         if not plugins and (config.plugins.law or config.plugins.planner):
             raise PluginError("the scenario names plug-ins; start flightsw with --allow-plugins")
@@ -134,8 +136,9 @@ class Session:
         if self._realtime:
             keep_cycles_short()
         estimator = computer.state[0].estimator
-        self._sensors = sensor_payload(computer.sensors, estimator.suite)
-        self._command = command_payload(computer.command, estimator.suite, estimator.nominal)
+        suite, (parts, with_rate) = estimator.suite, self._extras
+        self._sensors = sensor_payload(computer.sensors, suite, parts)
+        self._command = command_payload(computer.command, suite, estimator.nominal, with_rate)
         return computer
 
     def _wait(self, future: Future[T]) -> T:

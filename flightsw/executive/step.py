@@ -122,6 +122,9 @@ def _report(state: FlightState, reference: Motion, command: ActuatorCommand) -> 
     store(command.reference_q_ib, reference.attitude)
     store(command.estimate_q_ib, quat(estimate.q_ib))
     store(command.estimate_sigma_b_rad, vec3(estimate.sigma_b_rad))
+    store(
+        command.estimate_rate_b_rad_s, vec3(estimate.rate_b_rad_s) if estimate.rate_known else ZERO
+    )
 
 
 @formula

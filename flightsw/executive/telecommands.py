@@ -10,6 +10,7 @@ from flightsw.config import FlightConfig
 from flightsw.devices.catalog import FIRST_TORQUER, FIRST_WHEEL
 from flightsw.environment.constants import EARTH_RADIUS_M, MU_M3_S2
 from flightsw.estimation.orbit import carry_orbit, replace_orbit
+from flightsw.estimation.state import shift_times
 from flightsw.executive.state import FlightState
 from flightsw.fdir.sensors import ShutOut, shut_out, take_back
 from flightsw.jit.dispatch import dispatcher
@@ -113,20 +114,12 @@ def _upload_orbit(state: FlightState, order: Order) -> int:
 @formula
 def _set_clock(state: FlightState, order: Order) -> int:
     """The clock runs on untouched, and its error is taken off each reading of it."""
-    estimator, estimate = state.estimator, state.estimator.estimate
+    estimator = state.estimator
     jump_s = estimator.clock_ahead_s - order.numbers[0]
     if abs(jump_s) > _LONGEST_COAST_S:
         return Refusal.TOO_FAR_IN_TIME.value
     estimator.clock_ahead_s = order.numbers[0]
-    estimate.time_s += jump_s
-    estimate.field_time_s += jump_s
-    estimate.rate_time_s += jump_s
-    estimator.quiet_from_s += jump_s
-    estimator.rates.sun_time_s += jump_s
-    if not estimator.suite.ideal and estimator.navigator.fixes_averaged == 0.0:
-        carry_orbit(
-            estimator.navigator, jump_s, estimator.nominal.j2
-        )  # it was where the clock said
+    shift_times(estimator, jump_s)
     return Refusal.NONE.value
 
 

@@ -2,12 +2,14 @@
 
 import itertools
 import struct
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from flightsw.devices.sensor import LONGEST_READING, SensorSuite
-from flightsw.jit.records import Records
+from flightsw.devices.catalog import KNOWN_PARTS, ORIGINAL_PARTS
+from flightsw.devices.sensor import LONGEST_READING, MAX_SENSORS, SensorSuite
+from flightsw.jit.records import Records, columns
+from flightsw.messages.channels import command_layout
 from flightsw.messages.frames import ActuatorCommand, SensorFrame
 from flightsw.vehicle.vehicle import Vehicle
 
@@ -34,21 +36,41 @@ class Payload:
             raise ValueError(f"it does not hold {self.length} numbers") from error
 
 
-def sensor_payload(sensors: Records[SensorFrame], suite: SensorSuite) -> Payload:
+def sensor_payload(
+    sensors: Records[SensorFrame], suite: SensorSuite, parts: int = MAX_SENSORS
+) -> Payload:
+    """With the readings of the first so many parts."""
     sent = SensorFrame.zeros()
     sent[0].time_s = sent[0].answered = sent[0].blind = 1.0
-    sent[0].reading[:] = np.arange(LONGEST_READING) < suite.length[:, None]
+    sent[0].reading[:parts] = np.arange(LONGEST_READING) < suite.length[:parts, None]
     return Payload(sensors, sent)
 
 
 def command_payload(
-    command: Records[ActuatorCommand], suite: SensorSuite, craft: Vehicle
+    command: Records[ActuatorCommand], suite: SensorSuite, craft: Vehicle, with_rate: bool = False
 ) -> Payload:
     sent = ActuatorCommand.zeros()
-    np.asarray(sent).view(np.float64).fill(1.0)
-    sent[0].dipole_b_a_m2[craft.coil_count or 3 :] = 0.0
-    sent[0].wheel_torque_nm[craft.wheel_count :] = 0.0
-    sent[0].charge_moment_b_c_m[:] = craft.charge_c > 0.0
-    if suite.ideal:
-        sent[0].estimate_q_ib[:] = sent[0].estimate_sigma_b_rad[:] = 0.0
+    for field, names in command_layout(craft, not suite.ideal, with_rate).items():
+        columns(sent)[field].flat[: len(names)] = 1.0
     return Payload(command, sent)
+
+
+class Extras(NamedTuple):
+    """What a session carries beyond the frames that protocol 1 began with.
+
+    The hello offers them, and the welcome says how much of that the flight side takes up.
+    """
+
+    parts: int = ORIGINAL_PARTS
+    estimate_rate: bool = False
+
+    @classmethod
+    def named_in(cls, greeting: dict[str, Any]) -> Self:
+        parts = greeting.get("parts")
+        return cls(
+            min(max(parts, ORIGINAL_PARTS), KNOWN_PARTS) if type(parts) is int else ORIGINAL_PARTS,
+            greeting.get("estimate_rate") is True,
+        )
+
+
+ALL_EXTRAS = Extras(KNOWN_PARTS, estimate_rate=True)

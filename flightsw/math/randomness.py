@@ -1,5 +1,6 @@
 """One independent random stream per source, all from the scenario's seed."""
 
+import hashlib
 import math
 import zlib
 from typing import TypeAlias
@@ -14,6 +15,11 @@ Streams: TypeAlias = NDArray[np.uint64]
 
 A numpy Generator takes longer to pass to a kernel than the step takes to run.
 """
+
+
+def hashed(seed: int) -> int:
+    """A seed for the flight side, whose streams then tell nothing of the world's."""
+    return int.from_bytes(hashlib.sha256(f"flight side {seed}".encode()).digest()[:8]) >> 1
 
 
 def _sequence(seed: int, source: str, index: int) -> np.random.SeedSequence:

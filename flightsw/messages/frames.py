@@ -19,6 +19,7 @@ class Mode(IntEnum):
 
 class SensorFrame(Record):
     time_s: float
+    """By the onboard clock."""
     answered: float
     """A bit for each part that has a new sample."""
     blind: float
@@ -39,7 +40,8 @@ class ActuatorCommand(Record):
     reference_q_ib: Array = shaped(4)
     estimate_q_ib: Array = shaped(4)
     estimate_sigma_b_rad: Array = shaped(3)
-    """Zero while there is no estimate."""
+    """Zero while there is no estimate, as is the next."""
+    estimate_rate_b_rad_s: Array = shaped(3)
 
 
 @formula

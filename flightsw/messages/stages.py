@@ -31,6 +31,8 @@ class Estimate(Record):
     field_b_t: Array = shaped(3)
     field_time_s: float
     """Of the magnetometer's last usable sample."""
+    sampling_from_s: float
+    """The time of its first sample, with which the coils' quiet times keep in step."""
     measured_field_b_t: Array = shaped(3)
     field_rate_b_t_s: Array = shaped(3)
     """The mean until its next sample, as the magnetometer alone foretells it."""

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 from flightsw.link.errors import LinkLostError
 from flightsw.link.messages import Kind
-from flightsw.link.payloads import command_payload, sensor_payload
+from flightsw.link.payloads import Extras, command_payload, sensor_payload
 from flightsw.messages.events import Event
 from groundsim.simulator import Simulator
 
@@ -34,12 +34,20 @@ class DirectPeer:
 
     kind = Kind.SENSORS
 
-    def __init__(self, simulator: Simulator, on_event: Callable[[Event], None]) -> None:
-        plant = simulator.plant[0]
+    def __init__(
+        self,
+        simulator: Simulator,
+        on_event: Callable[[Event], None],
+        welcome: dict[str, Any] | None = None,
+    ) -> None:
+        plant, (parts, with_rate) = simulator.plant[0], Extras.named_in(welcome or {})
+        suite = plant.instruments.suite
         self.paced = self._commanded = False
-        self._sensors = sensor_payload(simulator.sensors, plant.instruments.suite)
-        self._command = command_payload(simulator.command, plant.instruments.suite, plant.craft)
-        self._on_event = on_event
+        self._sensors = sensor_payload(simulator.sensors, suite, parts)
+        self._command = command_payload(simulator.command, suite, plant.craft, with_rate)
+        self._known_bits = 2**parts
+        self._read = self._read_known if suite.length[parts:].any() else self._sensors.read
+        self._on_event, self._in_true_time = on_event, simulator.in_true_time
         self._unanswered: list[Any] = []
         self._telecommands_answered = self._events_seen = 0
 
@@ -48,8 +56,13 @@ class DirectPeer:
         if self.paced:
             held, self._commanded = () if self._commanded else self._command.read(), False
             counts = self._telecommands_answered, self._events_seen
-            return self._sensors.read(), self._unanswered, *counts, held
-        return self._sensors.read(), telecommands
+            return self._read(), self._unanswered, *counts, held
+        return self._read(), telecommands
+
+    def _read_known(self) -> tuple[float, ...]:
+        """With no trace, in the masks either, of parts that the flight side does not know."""
+        time_s, answered, blind, *readings = self._sensors.read()
+        return time_s, answered % self._known_bits, blind % self._known_bits, *readings
 
     def take(self, body: Any) -> None:
         self._command.write(body[0])
@@ -67,7 +80,7 @@ class DirectPeer:
             ):
                 self._unanswered.pop(0)
                 self._telecommands_answered += 1
-            self._on_event(dict(event))
+            self._on_event(self._in_true_time(dict(event)))
 
 
 def broken_protocol(tick: int, error: Exception) -> LinkLostError:

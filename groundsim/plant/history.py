@@ -25,6 +25,7 @@ class History(Record):
     wheel_speed_rad_s: Array = shaped(_DEPTH, MAX_WHEELS)
     last_on_dipole_b_a_m2: Array = shaped(_DEPTH, 3)
     coils_off_for_s: Array = shaped(_DEPTH)
+    temperature_k: Array = shaped(_DEPTH)
 
 
 class SampledTruth(NamedTuple):
@@ -34,11 +35,15 @@ class SampledTruth(NamedTuple):
     wheel_speed_rad_s: float
     last_on_dipole_b_a_m2: Vec3
     coils_off_for_s: float
+    temperature_k: float
 
 
 @formula
-def remember(history: History, tick: int, body: Body, actuators: ActuatorState) -> None:
+def remember(
+    history: History, tick: int, body: Body, actuators: ActuatorState, temperature_k: float
+) -> None:
     slot = tick % _DEPTH
+    history.temperature_k[slot] = temperature_k
     store(history.q_ib[slot], body.q_ib)
     store(history.rate_b_rad_s[slot], body.rate_b_rad_s)
     store(history.position_i_m[slot], body.position_i_m)
@@ -63,10 +68,11 @@ def recall(history: History, ticks: float, wheel: int, step_s: float) -> Sampled
         vec3(history.position_i_m[now]) - back * step_s * (velocity + 0.5 * velocity_change),
         velocity + velocity_change,
     )
-    speeds = history.wheel_speed_rad_s[:, wheel]
+    speeds, warmth = history.wheel_speed_rad_s[:, wheel], history.temperature_k
     return SampledTruth(
         body,
         speeds[now] + back * (speeds[before] - speeds[now]),
         vec3(history.last_on_dipole_b_a_m2[now]),
         history.coils_off_for_s[now] - back * step_s,
+        warmth[now] + back * (warmth[before] - warmth[now]),
     )

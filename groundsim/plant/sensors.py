@@ -14,6 +14,7 @@ from flightsw.devices.catalog import (
 from flightsw.devices.faults import Fault, leaves_usable
 from flightsw.devices.photodiodes import albedo_light, direct_light
 from flightsw.devices.sensor import Measurement, SensorSuite, SensorView
+from flightsw.environment.sunlight import is_sunlit
 from flightsw.environment.table import EnvironmentTable, LocalEnvironment, look_up
 from flightsw.jit.kernel import formula
 from flightsw.jit.records import Array
@@ -25,6 +26,7 @@ from groundsim.plant.actuators import ActuatorState
 from groundsim.plant.dynamics import Body
 from groundsim.plant.history import SampledTruth, recall, remember
 from groundsim.plant.sensor_errors import Instruments, add_errors
+from groundsim.plant.telemetry import READING_PLACES, TruthSample
 
 
 @formula
@@ -33,20 +35,22 @@ def sense(
     sensors: SensorFrame,
     body: Body,
     actuators: ActuatorState,
+    temperature_k: float,
     table: EnvironmentTable,
     tick: int,
     step_s: float,
 ) -> None:
     suite, answered, blind = instruments.suite, 0, 0
-    sensors.time_s = tick * step_s
-    ambient_now = look_up(table, sensors.time_s)
+    time_s, ahead_s = tick * step_s, instruments.clock_error_s
+    sensors.time_s, ambient_now = time_s + ahead_s, look_up(table, time_s)
     for coil in range(suite.length[COIL_MONITOR]):
         sensors.reading[COIL_MONITOR, coil] = actuators.coil_a_m2[coil]
     if suite.ideal:
         _sense_ideally(suite, sensors, body, actuators, ambient_now)
         return
+    instruments.sunlit = is_sunlit(body.position_i_m, ambient_now.sun_i_au)
     if suite.delayed:
-        remember(instruments.history, tick, body, actuators)
+        remember(instruments.history, tick, body, actuators, temperature_k)
     for index in range(suite.count):
         part = suite.fitted[index]
         reading, fault, number = sensors.reading[part], instruments.fault[part], suite.unit[part]
@@ -56,7 +60,9 @@ def sense(
         if part == COIL_MONITOR or (fault == Fault.STUCK.value and instruments.has_reading[part]):
             continue
         last_on, off_s = vec3(actuators.last_on_dipole_b_a_m2), actuators.coils_off_for_s
-        truth = SampledTruth(body, actuators.wheel_speed_rad_s[number], last_on, off_s)
+        truth = SampledTruth(
+            body, actuators.wheel_speed_rad_s[number], last_on, off_s, temperature_k
+        )
         ambient, period_s = ambient_now, suite.period_ticks[part] * step_s
         if suite.delay_s[part] > 0.0:
             then = max(0.0, tick - suite.delay_s[part] / step_s)
@@ -69,6 +75,25 @@ def sense(
         add_errors(instruments, part, truth, period_s, reading)
         instruments.has_reading[part] = fault != Fault.NAN.value
     sensors.answered, sensors.blind = answered, blind
+
+
+@formula
+def record_readings(instruments: Instruments, sensors: SensorFrame, row: TruthSample) -> None:
+    """As they were sent, or NaN. A sensor counts as blind until its next sample, unless it dies."""
+    suite, answered, blind = instruments.suite, int(sensors.answered), int(sensors.blind)
+    for index in range(0 if suite.ideal else suite.count):
+        part = suite.fitted[index]
+        if part == COIL_MONITOR:
+            continue
+        is_new, is_blind = (answered >> part) & 1, (blind >> part) & 1
+        first, length = READING_PLACES[part], suite.length[part]
+        for axis in range(length):
+            value = sensors.reading[part, axis]
+            row.readings[first + axis] = value if is_new and not is_blind else math.nan
+        if is_new or instruments.fault[part] == Fault.DEAD.value:
+            instruments.was_blind[part] = is_blind
+        if first + length < READING_PLACES[part + 1]:
+            row.readings[first + length] = instruments.was_blind[part]
 
 
 @formula
@@ -105,6 +130,8 @@ def _true_reading(
     q_bs, kind, position = quat(suite.q_bs[part]), suite.measurement[part], body.position_i_m
     if kind == Measurement.WHEEL_SPEED.value:
         reading[0] = truth.wheel_speed_rad_s
+    elif kind == Measurement.TEMPERATURE.value:
+        reading[0] = truth.temperature_k
     elif kind == Measurement.RATE.value:
         store(reading, rotate_back(q_bs, body.rate_b_rad_s))
     elif kind == Measurement.ATTITUDE.value:
@@ -136,11 +163,11 @@ def _can_see(
 ) -> bool:
     suite = instruments.suite
     if suite.measurement[part] == Measurement.FIX.value:
-        ends = 1.0 - math.exp(-period_s / suite.gnss_outage_s)
-        starts = ends * suite.gnss_outage_fraction / (1.0 - suite.gnss_outage_fraction)
-        if chance(instruments.streams, part, ends if instruments.gnss_is_out else starts):
-            instruments.gnss_is_out = not instruments.gnss_is_out
-        if instruments.gnss_is_out:
+        ends = 1.0 - math.exp(-period_s / suite.outage_s[part])
+        starts = ends * suite.outage_fraction[part] / (1.0 - suite.outage_fraction[part])
+        if chance(instruments.streams, part, ends if instruments.is_out[part] else starts):
+            instruments.is_out[part] = not instruments.is_out[part]
+        if instruments.is_out[part]:
             return False
     q_is = body.q_ib * quat(suite.q_bs[part])
     view = SensorView(q_is, body.rate_b_rad_s, body.position_i_m, ambient.sun_i_au)

@@ -1,5 +1,7 @@
 """One plant step: from a command to the next sensor frame."""
 
+import math
+
 import numpy as np
 
 from flightsw.devices.magnetorquers import along_coil_axes
@@ -18,14 +20,16 @@ from groundsim.plant.actuators import ActuatorState, drive_wheels, move_charge, 
 from groundsim.plant.dynamics import Body, Drive, integrate, slope_at, slope_of, substeps_needed
 from groundsim.plant.magnetism import Magnetism, residual_dipole_b_a_m2
 from groundsim.plant.sensor_errors import Instruments
-from groundsim.plant.sensors import sense
+from groundsim.plant.sensors import record_readings, sense
 from groundsim.plant.telemetry import TruthSample
+from groundsim.plant.thermal import Thermal, warm
 
 # Past any of these the run has diverged. Going on would only take long to reach NaN.
 _MOST_SUBSTEPS = 100_000
 _FASTEST_RATE_RAD_S = 30.0
 _WILDEST_KICK_RAD = 10.0
 """How far the torque of one feedback command may turn the craft before the next."""
+_NO_RATE = Vec3(math.nan, math.nan, math.nan)
 
 
 class Plant(Record):
@@ -34,6 +38,7 @@ class Plant(Record):
     actuators: ActuatorState
     instruments: Instruments
     magnetism: Magnetism
+    thermal: Thermal
     step_s: float
     random_torque_fraction: float
     random_torque_nm: float
@@ -62,6 +67,7 @@ def plant_step(
     """
     plant = plants[0]
     if plant.sensed:
+        record_readings(plant.instruments, sensors[0], rows[plant.rows_filled])
         plant.rows_filled += 1
         if not _advance(plant, commands[0], rows[plant.rows_filled - 1]):
             return False
@@ -71,6 +77,7 @@ def plant_step(
         sensors[0],
         body_of(plant),
         plant.actuators,
+        plant.thermal.temperature_k,
         plant.environment_table,
         plant.tick,
         plant.step_s,
@@ -104,7 +111,7 @@ def _advance(plant: Plant, command: ActuatorCommand, row: TruthSample) -> bool:
     sunlit = is_sunlit(start.position_i_m, ambient.sun_i_au)
     if plant.magnetism.varies:
         store(craft.residual_dipole_b_a_m2, residual_dipole_b_a_m2(plant.magnetism, time_s, sunlit))
-    row.sunlit = sunlit
+    row.sunlit, row.temperature_k = sunlit, plant.thermal.temperature_k
     loads = loads_on(
         craft, OrbitConditions(start.position_i_m, start.velocity_i_m_s, ambient), start.q_ib
     )
@@ -157,6 +164,7 @@ def _advance(plant: Plant, command: ActuatorCommand, row: TruthSample) -> bool:
             torque * step_s / craft.wheel_inertia_kg_m2[wheel] - carried
         )
     store_body(plant, body)
+    warm(plant.thermal, sunlit)
     plant.tick += 1
     return True
 
@@ -196,6 +204,8 @@ def _record(
     store(row.reference_q_ib, quat(command.reference_q_ib))
     store(row.estimate_q_ib, quat(command.estimate_q_ib))
     store(row.estimate_sigma_b_rad, vec3(command.estimate_sigma_b_rad))
+    reported = vec3(command.estimate_rate_b_rad_s)
+    store(row.estimate_rate_b_rad_s, reported if reported != ZERO else _NO_RATE)
     store(row.field_b_t, loads.field_b_t)
     store(row.gravity_torque_b_nm, loads.gravity_torque_b_nm)
     store(row.aerodynamic_torque_b_nm, loads.air.torque_b_nm)

@@ -90,7 +90,7 @@ class AssistedPeer:
             events = computer.service(tick, telecommands, self._wait)
         computer.step(computer.plans.reference.knots)
         for event in events + computer.take_events():
-            self._on_event(event)
+            self._on_event(self._simulator.in_true_time(event))
         self._keep_board_supplied()
         self._describe()
         if computer.plans.plan is None:  # a new goal, with no plan for it yet
@@ -106,6 +106,7 @@ class AssistedPeer:
         command, own = self._simulator.command[0], self._computer.command[0]
         command.mode, command.estimate_q_ib = own.mode, own.estimate_q_ib
         command.estimate_sigma_b_rad = own.estimate_sigma_b_rad
+        command.estimate_rate_b_rad_s = own.estimate_rate_b_rad_s
         if not self._upload.done:
             self._session.post(Kind.PLAN, self._upload.next_piece())
 

@@ -1,10 +1,12 @@
 """The handshake, and the peer that suits what the flight side says it needs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
+from flightsw.devices.catalog import ORIGINAL_PARTS, SENSOR_TYPES
 from flightsw.link.errors import LinkSetupError
 from flightsw.link.host import HostSession
+from flightsw.link.payloads import ALL_EXTRAS, Extras
 from flightsw.messages.events import Event
 from groundsim.drivers.peer import DirectPeer, Peer
 from groundsim.simulator import Simulator
@@ -13,8 +15,33 @@ from hil.scenario.resolved import Scenario
 
 
 def greet(session: HostSession, scenario: Scenario, wait_s: float, paced: bool) -> dict[str, Any]:
+    """A flight side that refuses a sensor which is newer than it is offered the craft without."""
     config = scenario.flight.on_wire()
-    return session.open(config, wait_s, realtime=paced, board=board_numbers(scenario.flight))
+    hello = {"realtime": paced, "board": board_numbers(scenario.flight), **ALL_EXTRAS._asdict()}
+    try:
+        return session.open(config, wait_s, **hello)
+    except LinkSetupError as refusal:
+        if not (newer := sensors_beyond(ORIGINAL_PARTS, scenario)):
+            raise
+        config["sensors"] = {k: table for k, table in config["sensors"].items() if k not in newer}
+        try:
+            return session.open(config, wait_s, **hello)
+        except LinkSetupError:
+            raise refusal from None
+
+
+def unread_sensors(welcome: dict[str, Any], scenario: Scenario) -> Iterator[Event]:
+    """A warning of each sensor that the flight side does not know, and so is not sent."""
+    needs = welcome.get("needs")
+    if not (isinstance(needs, list) and "estimates" in needs):  # else the host reads them
+        for key in sensors_beyond(Extras.named_in(welcome).parts, scenario):
+            reason = f"sensors.{key}: the flight side does not ask for it, and flies without it"
+            yield {"event": "advice", "level": "warning", "reason": reason}
+
+
+def sensors_beyond(parts: int, scenario: Scenario) -> list[str]:
+    newer = [kind.key for kind in SENSOR_TYPES if kind.first_part >= parts]
+    return [key for key in newer if getattr(scenario.file.sensors, key, None)]
 
 
 def peer_for(
@@ -52,4 +79,4 @@ def peer_for(
                 f"the flight side needs {needs}; the host gives plans, or plans and estimates, "
                 "to one that states its max_plan_bytes"
             )
-    return DirectPeer(simulator, on_event)
+    return DirectPeer(simulator, on_event, welcome)

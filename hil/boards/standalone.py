@@ -29,7 +29,7 @@ class PlannedPeer(DirectPeer):
         welcome: dict[str, Any],
         on_event: Callable[[Event], None],
     ) -> None:
-        super().__init__(simulator, self._follow)
+        super().__init__(simulator, self._follow, welcome)
         self._simulator, self._session, self._tell = simulator, session, on_event
         self._planner = GroundPlanner(config, welcome, on_event)
         self._upload = Upload(0, 0.0, b"")

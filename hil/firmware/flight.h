@@ -28,17 +28,19 @@ enum {
     FLIGHT_FIRST_TACHOMETER = 13, /* up to 16: wheel speed */
     FLIGHT_HORIZON_SENSOR = 29,   /* direction of nadir in its own axes */
     FLIGHT_FIRST_PHOTODIODE = 30, /* up to 12: share of full sunlight */
-    FLIGHT_PARTS = 42
+    FLIGHT_PARTS = 42,            /* those from here on come only if FlightInfo.parts asks */
+    FLIGHT_THERMOMETER = 42,      /* warming since t = 0 */
+    FLIGHT_MAX_PARTS = 52
 };
 enum { FLIGHT_IDLE, FLIGHT_OPEN_LOOP, FLIGHT_TRACK, FLIGHT_DETUMBLE, FLIGHT_ACQUIRE, FLIGHT_SAFE };
 enum { FLIGHT_MAX_COILS = 6, FLIGHT_MAX_WHEELS = 16, FLIGHT_MAX_VALUES = 32 };
 enum { FLIGHT_MAX_EVENTS = 8, FLIGHT_EVENT_FIELDS = 5 };
 
 typedef struct {
-    double time_s;
+    double time_s;  /* by the onboard clock */
     uint64_t fresh; /* bit k: part k has a new sample; any other reading is stale */
     uint64_t blind; /* bit k: that sample sees nothing */
-    double reading[FLIGHT_PARTS][6];
+    double reading[FLIGHT_MAX_PARTS][6];
 } FlightSensors;
 
 /* One line of the run's log, such as {{{"event", "mode"}, {"to", "safe"}}}. The texts must last
@@ -59,12 +61,14 @@ typedef struct {
     double estimate_sigma_b_rad[3]; /* zero while there is no estimate */
     double values[FLIGHT_MAX_VALUES];
     FlightEvent events[FLIGHT_MAX_EVENTS];
+    double estimate_rate_b_rad_s[3]; /* zero while there is none */
 } FlightCommand;
 
 typedef struct {
     const char *software;                       /* its name, for the log */
     const char *value_names[FLIGHT_MAX_VALUES]; /* those that are set become columns board_NAME */
     uint32_t max_plan_bytes;                    /* if not 0, the host makes and uploads plans */
+    uint32_t parts;                             /* the parts below this are read; 0 is FLIGHT_PARTS */
 } FlightInfo;
 
 /* Returns FLIGHT_INTERFACE_VERSION. */

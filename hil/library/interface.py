@@ -13,7 +13,7 @@ from flightsw.messages.events import Event
 from hil.errors import InputError
 
 INTERFACE_VERSION = 1
-PARTS, READING_SIZE = 42, 6
+PARTS, READING_SIZE = 52, 6
 MAX_COILS, MAX_WHEELS, MAX_VALUES = 6, 16, 32
 MAX_EVENTS, EVENT_FIELDS = 8, 5
 _LONGEST_TEXT = 1000
@@ -43,6 +43,7 @@ class FlightCommand(ctypes.Structure):
         ("estimate_sigma_b_rad", c_double * 3),
         ("values", c_double * MAX_VALUES),
         ("events", c_char_p * 2 * EVENT_FIELDS * MAX_EVENTS),
+        ("estimate_rate_b_rad_s", c_double * 3),
     )
 
 
@@ -51,6 +52,7 @@ class FlightInfo(ctypes.Structure):
         ("software", c_char_p),
         ("value_names", c_char_p * MAX_VALUES),
         ("max_plan_bytes", c_uint32),
+        ("parts", c_uint32),
     )
 
 
@@ -92,6 +94,7 @@ class Library:
         welcome: dict[str, Any] = {
             "software": None if info.software is None else _text(info.software),
             "values": [_text(name) for name in names[: [*names, None].index(None)]],
+            "parts": info.parts,
         }
         if info.max_plan_bytes:
             self._function("flight_plan_piece", c_uint32)

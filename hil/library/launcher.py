@@ -80,7 +80,7 @@ class _Flight:
         library = self._library
         welcome = library.start(config)
         self._loop = bind_loop(
-            self._shared, library.step, library.sensors, library.command, len(welcome["values"])
+            self._shared, library.step, library.sensors, library.command, welcome
         )
         return welcome
 

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from flightsw.jit.kernel import bind, kernel, pointer_to
-from flightsw.jit.records import Array, Integers, Record, Records, columns, shaped
-from flightsw.link.payloads import command_payload
+from flightsw.jit.records import Array, Integers, Record, Records, shaped
+from flightsw.link.payloads import Extras
+from flightsw.messages.channels import CHANNELS, command_layout
 from flightsw.messages.frames import ActuatorCommand, Mode, SensorFrame
 from groundsim.drivers.command_limits import LimitWatch, note_command
 from groundsim.plant.step import Plant, plant_step
 from groundsim.plant.telemetry import TruthSample
 from hil.library.interface import (
     MAX_VALUES,
-    PARTS,
     READING_SIZE,
     FlightCommand,
     FlightSensors,
@@ -26,6 +26,7 @@ BURST_TICKS = 2048
 SOUND, DIVERGED, UNKNOWN_MODE = range(3)
 _LAST_MODE = int(max(Mode))
 _NUMBERS = FlightCommand.events.offset // 8
+_RATE = FlightCommand.estimate_rate_b_rad_s.offset // 8
 _FIRST_VALUE = FlightCommand.values.offset // 8
 
 
@@ -62,7 +63,7 @@ def bind_loop(
     step: Any,
     sensors: FlightSensors,
     command: FlightCommand,
-    value_count: int,
+    welcome: dict[str, Any],
 ) -> Callable[[int], int]:
     """The result takes at most so many steps, and says how the last one ended."""
     words = np.frombuffer(sensors, np.float64)  # type: ignore[call-overload]
@@ -79,17 +80,18 @@ def bind_loop(
         words,
         words.view(np.int64),
         np.frombuffer(command, np.uint32, 2),  # type: ignore[call-overload]
-        np.frombuffer(command, np.float64, _NUMBERS),  # type: ignore[call-overload]
+        np.frombuffer(command, np.float64, _RATE + 3),  # type: ignore[call-overload]
         shared.command.view(np.float64),
         _command_routes(shared.plant[0]),
-        value_count,
+        len(welcome["values"]),
+        Extras.named_in(welcome).parts,
         then=(0,),
     )
     return loop
 
 
 def load_kernels(shared: SharedState) -> None:
-    bind_loop(shared, StepFunction(), FlightSensors(), FlightCommand(), 0)
+    bind_loop(shared, StepFunction(), FlightSensors(), FlightCommand(), {"values": []})
 
 
 def _plant_step_pointer(shared: SharedState) -> Any:
@@ -99,25 +101,16 @@ def _plant_step_pointer(shared: SharedState) -> Any:
 
 def _command_routes(plant: Plant) -> Integers:
     """For each number that the wire would carry: its word in the C struct, and in the record."""
-    record, suite, craft = ActuatorCommand.zeros(), plant.instruments.suite, plant.craft
-    payload = command_payload(record, suite, craft)
-    payload.write(range(1, payload.length + 1))
-    in_record = np.argsort(np.asarray(columns(record)).view(np.float64))[-payload.length :]
-    counts = {
-        "coil_on_s": 1,
-        "wheel_torque_nm": craft.wheel_count,
-        "charge_moment_b_c_m": 3 * (craft.charge_c > 0.0),
-        "reference_q_ib": 4,
-        "estimate_q_ib": 4 * (not suite.ideal),
-        "estimate_sigma_b_rad": 3 * (not suite.ideal),
-    }
-    counts = {"dipole_a_m2": payload.length - 1 - sum(counts.values())} | counts
-    in_struct = [
-        getattr(FlightCommand, name).offset // 8 + index
-        for name, count in counts.items()
-        for index in range(count)
+    layout = command_layout(plant.craft, not plant.instruments.suite.ideal, with_rate=True)
+    in_struct = vars(FlightCommand) | {c.field: getattr(FlightCommand, c.in_c) for c in CHANNELS}
+    in_record: Any = ActuatorCommand.dtype.fields
+    routes = [
+        (in_struct[field].offset // 8 + index, in_record[field][1] // 8 + index)
+        for field, names in layout.items()
+        for index in range(len(names))
+        if field != "mode"  # which is no float
     ]
-    return np.column_stack([in_struct, in_record[1:]]).astype(np.int64)  # the mode is no float
+    return np.array(routes, np.int64)
 
 
 @kernel
@@ -137,19 +130,21 @@ def _loop(
     command_words: Array,
     routes: Integers,
     value_count: int,
+    parts: int,
     ticks: int,
 ) -> int:
     plant, frame, burst = plants[0], sensors[0], bursts[0]
-    suite = plant.instruments.suite
+    suite, known = plant.instruments.suite, (1 << parts) - 1
     for _ in range(ticks):
         sensor_words[0] = frame.time_s
-        sensor_masks[1], sensor_masks[2] = int(frame.answered), int(frame.blind)
+        sensor_masks[1], sensor_masks[2] = int(frame.answered) & known, int(frame.blind) & known
         for index in range(suite.count):
             part = suite.fitted[index]
-            for number in range(suite.length[part] if part < PARTS else 0):
+            for number in range(suite.length[part] if part < parts else 0):
                 sensor_words[3 + READING_SIZE * part + number] = frame.reading[part, number]
         for word in range(_NUMBERS):
             given[word] = 0.0
+        given[_RATE] = given[_RATE + 1] = given[_RATE + 2] = 0.0
 
         fly(addresses[0], addresses[1])
 

@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from flightsw.devices.catalog import part_names
 from flightsw.jit.kernel import bind, kernel
 from flightsw.jit.records import Array, Integers, Record, Records, columns
-from groundsim.plant.telemetry import TruthSample
+from flightsw.messages.channels import CHANNELS, COILS, REPORTS, reports_of
+from flightsw.vehicle.vehicle import Vehicle
+from groundsim.plant.telemetry import READING_PLACES, RECORDED_LABELS, TruthSample
 from hil.record.pointing import Pointing
 from hil.scenario.schema import ScenarioFile
 
@@ -16,6 +19,20 @@ ANGLES = ("roll", "pitch", "yaw")
 DISTURBANCES = ("gravity", "aerodynamic", "residual_dipole", "solar", "random")
 _BLOCK_ROWS = 32
 """So many stay in the fastest cache."""
+_READINGS = {
+    name: {
+        f"{name}_{label}": int(READING_PLACES[part]) + index
+        for index, label in enumerate(RECORDED_LABELS[part])
+    }
+    for part, name in part_names(None).items()
+    if part < len(RECORDED_LABELS)
+}
+"""By a sensor's name, its columns and their places in a row's readings."""
+ADDED_COLUMNS = frozenset(
+    ["temperature_k", *(f"estimate_rate_{axis}_rad_s" for axis in XYZ)]
+    + [column for of_sensor in _READINGS.values() for column in of_sensor]
+)
+"""The runs of earlier releases lack them. Only these can be NaN in a sound run."""
 
 
 def wheel_numbers(file: ScenarioFile) -> range:
@@ -26,36 +43,49 @@ def names(pattern: str, parts: Iterable[object] = XYZ) -> list[str]:
     return [pattern.format(part) for part in parts]
 
 
+def true_actuators(file: ScenarioFile) -> Vehicle:
+    """A record that holds only those, from which the channels take their labels and limits."""
+    craft, parts = Vehicle.zeros()[0], file.true_parts
+    for actuator in (parts.coils, parts.wheels, file.charge):
+        if actuator:
+            actuator.describe(craft)
+    return craft
+
+
 def truth_columns(file: ScenarioFile, rows: Records[TruthSample]) -> dict[str, Array]:
-    row, wheels = columns(rows), wheel_numbers(file)
-    numbered = file.coils.labels if file.coils and not file.coils.on_body_axes else []
-    return {
-        "t_s": row.time_s,
-        "mode": row.mode,
-        **_split("q_{}", row.q_ib, "wxyz"),
-        **_split("rate_{}_rad_s", row.rate_b_rad_s),
-        **_split("position_{}_m", row.position_i_m),
-        **_split("velocity_{}_m_s", row.velocity_i_m_s),
-        **_split("field_{}_t", row.field_b_t),
-        **_split("dipole_{}_a_m2", row.dipole_b_a_m2, XYZ if file.coils else ()),
-        **_split("dipole_{}_a_m2", row.coil_a_m2, numbered),
-        **_split("wheel_{}_speed_rad_s", row.wheel_speed_rad_s, wheels),
-        **_split("wheel_{}_torque_nm", row.wheel_torque_nm, wheels),
-        **_split("charge_moment_{}_c_m", row.charge_moment_b_c_m, XYZ if file.charge else ()),
-        **_split("reference_q_{}", row.reference_q_ib, "wxyz"),
-        "density_kg_m3": row.density_kg_m3,
-        "sunlit": row.sunlit,
-        **({"coil_on_s": row.coil_on_s} if file.coils else {}),
-        **_split("estimate_q_{}", row.estimate_q_ib, "wxyz" if file.sensors else ()),
-        **_split("estimate_sigma_{}_rad", row.estimate_sigma_b_rad, XYZ if file.sensors else ()),
-        **{
-            name: values
-            for source in DISTURBANCES
-            for name, values in _split(
-                f"{source}_torque_{{}}_nm", row[f"{source}_torque_b_nm"]
-            ).items()
-        },
+    row, craft = columns(rows), true_actuators(file)
+    acted = {each: _split(each.column, row[each.acted], each.labels(craft)) for each in CHANNELS}
+    reported = {
+        field: _split(REPORTS[field][0], row[field], REPORTS[field][1])
+        for field in reports_of(file.sensors is not None, with_rate=True)
     }
+    return _joined(
+        {"t_s": row.time_s, "mode": row.mode},
+        _split("q_{}", row.q_ib, "wxyz"),
+        _split("rate_{}_rad_s", row.rate_b_rad_s),
+        _split("position_{}_m", row.position_i_m),
+        _split("velocity_{}_m_s", row.velocity_i_m_s),
+        _split("field_{}_t", row.field_b_t),
+        _split(COILS.column, row.dipole_b_a_m2, XYZ if file.coils else ()),
+        acted.pop(COILS),
+        _split("wheel_{}_speed_rad_s", row.wheel_speed_rad_s, wheel_numbers(file)),
+        *acted.values(),
+        reported.pop("reference_q_ib"),
+        {"density_kg_m3": row.density_kg_m3, "sunlit": row.sunlit},
+        {"coil_on_s": row.coil_on_s} if file.coils else {},
+        *reported.values(),
+        *(_split(f"{each}_torque_{{}}_nm", row[f"{each}_torque_b_nm"]) for each in DISTURBANCES),
+        {"temperature_k": row.temperature_k},
+        {
+            name: row.readings[:, place]
+            for part in file.fitted_parts
+            for name, place in _READINGS.get(part, {}).items()
+        },
+    )
+
+
+def _joined(*groups: dict[str, Array]) -> dict[str, Array]:
+    return {name: values for group in groups for name, values in group.items()}
 
 
 def pointing_columns(file: ScenarioFile, pointing: Records[Pointing]) -> dict[str, Array]:

@@ -17,7 +17,7 @@ import tomli_w
 from flightsw import __version__
 from flightsw.messages.events import Event
 from hil.errors import InputError
-from hil.record.columns import column_names
+from hil.record.columns import ADDED_COLUMNS, column_names
 from hil.record.events import read_events
 from hil.record.telemetry import Batch, read_batches
 from hil.record.writing import naming, storing, write_text
@@ -46,7 +46,7 @@ class RunFolder:
     def batches(self) -> Iterator[Batch]:
         """Up to the first that lacks a column or is not at its ticks' times, and so is damaged."""
         file, tick = self.scenario.file, 0
-        wanted = set(column_names(file))
+        wanted = set(column_names(file)) - ADDED_COLUMNS
         for batch in read_batches(self.path / TELEMETRY):
             if not wanted <= batch.keys():
                 return

@@ -5,11 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from flightsw.jit.records import Array
+from flightsw.messages.channels import CHANNELS, CHARGE, Channel
 from hil.metrics.actuators import actuator_use
 from hil.metrics.figures import estimate_error_and_sigma_deg
 from hil.metrics.geometry import angles_deg, in_inertial
 from hil.metrics.summary import limits_of
-from hil.record.columns import ANGLES, DISTURBANCES, XYZ, names, wheel_numbers
+from hil.record.columns import ANGLES, DISTURBANCES, XYZ, names, true_actuators, wheel_numbers
 from hil.record.telemetry import Batch, stacked
 from hil.report import geometry
 from hil.report.charts import TimeChart, as_text
@@ -153,24 +154,29 @@ def _actuators(scenario: Scenario) -> list[TimeChart]:
             {"signed": True},
         )
 
-    def unlimited(title: str, pattern: str, unit: str, per_unit: float) -> TimeChart:
-        def values(batch: Batch) -> Array:
-            return stacked(batch, names(pattern)) / per_unit
-
-        return TimeChart(title, "In body axes.", unit, list(XYZ), values)
+    def unlimited(channel: Channel, labels: list[str]) -> TimeChart:
+        # An engineer knows a charge by how far it is moved.
+        title, unit, per_unit = (
+            ("Charge offset", "m", craft.charge_c)
+            if channel is CHARGE
+            else (channel.title, channel.unit, 1.0)
+        )
+        columns = names(channel.column, labels)
+        return TimeChart(
+            title, "In body axes.", unit, labels, lambda batch: stacked(batch, columns) / per_unit
+        )
 
     charts, file = [], scenario.file
-    if coils := file.magnetorquers:
-        limit = coils.limits_a_m2.tolist()
-        charts.append(chart("Magnetorquer dipole", "dipole_fraction", coils.labels, limit, "A m²"))
-    elif file.coils:
-        charts.append(unlimited("Magnetorquer dipole", "dipole_{}_a_m2", "A m²", 1.0))
-    if file.charge:
-        charts.append(unlimited("Charge offset", "charge_moment_{}_c_m", "m", file.charge.charge_c))
-    if wheels := file.wheels:
-        labels = names("wheel {}", wheel_numbers(file))
-        torque, momentum = wheels.max_torque_nm, wheels.max_momentum_nms
-        charts.append(chart("Wheel torque", "wheel_torque_fraction", labels, torque, "N m"))
+    craft = true_actuators(file)
+    for each in CHANNELS:
+        labels = names(each.series, each.labels(craft))
+        if each.fraction and getattr(file, each.table):
+            limits = each.limits(craft).tolist()
+            charts.append(chart(each.title, each.fraction, labels, limits, each.unit))
+        elif labels:
+            charts.append(unlimited(each, labels))
+    if wheels := scenario.true_parts.wheels:
+        labels, momentum = names("wheel {}", wheel_numbers(file)), wheels.max_momentum_nms
         charts.append(chart("Wheel momentum", "wheel_momentum_fraction", labels, momentum, "N m s"))
     return charts
 

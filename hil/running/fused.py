@@ -71,7 +71,7 @@ class Fused:
             computer.plans.reference.knots, int(min(ticks, computer.plans.schedule.due_tick - tick))
         )
         for event in events + computer.take_events():
-            self._on_event(event)
+            self._on_event(self.simulator.in_true_time(event))
         return bool(sound)
 
     def _loop_in_python(self, knots: Records[Knot], _: int) -> bool:

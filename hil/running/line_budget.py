@@ -48,7 +48,7 @@ def _direct_bytes(scenario: Scenario) -> int:
     simulator = Simulator(scenario.simulator)
     plant = simulator.plant[0]
     sensors = sensor_payload(simulator.sensors, plant.instruments.suite).read()
-    command = command_payload(simulator.command, plant.instruments.suite, plant.craft).read()
+    command = command_payload(simulator.command, plant.instruments.suite, plant.craft, True).read()
     return wire_bytes(Kind.SENSORS, (sensors, [], 0, 0, [])) + wire_bytes(
         Kind.COMMAND, (command, [], 0)
     )

@@ -1,5 +1,6 @@
 """Giving a recorded run's inputs to a flight side again, for its commands to be compared."""
 
+import math
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,10 +12,13 @@ import numpy as np
 from flightsw.link.errors import LinkLostError
 from flightsw.link.host import HostSession
 from flightsw.link.messages import Kind, Message, decode
+from flightsw.link.payloads import Extras
+from flightsw.messages.channels import CHANNELS, CHARGE, command_layout
+from hil.boards.peers import sensors_beyond
 from hil.connection import BOOT_S, Connection
 from hil.console import Display
 from hil.errors import BrokeOffError, InputError
-from hil.record.columns import XYZ, names, wheel_numbers
+from hil.record.columns import true_actuators
 from hil.record.console import LastWords
 from hil.record.folder import JOURNAL, RunFolder, create_run_folder
 from hil.record.journal import read_journal
@@ -31,22 +35,15 @@ class Comparison(NamedTuple):
 
 def command_scales(file: ScenarioFile) -> dict[str, float]:
     """The names of a command's numbers in the order of the wire, each with its full scale."""
-    coil_a_m2 = float(np.max(file.magnetorquers.max_dipole_a_m2)) if file.magnetorquers else 1.0
-    wheel_nm = float(np.max(file.wheels.max_torque_nm)) if file.wheels else 1.0
-    charge = file.electrodynamic
-    charge_c_m = charge.charge_c * (charge.max_offset_m or 1.0) if charge else 1.0
-    recorded_only = ("reference_q_{}", "wxyz"), ("estimate_q_{}", "wxyz")
-    return {
-        "mode": 1.0,
-        **dict.fromkeys(
-            names("dipole_{}_a_m2", file.coils.labels if file.coils else XYZ), coil_a_m2
-        ),
-        "coil_on_s": file.step_s,
-        **dict.fromkeys(names("wheel_{}_torque_nm", wheel_numbers(file)), wheel_nm),
-        **dict.fromkeys(names("charge_moment_{}_c_m", XYZ if file.charge else ()), charge_c_m),
-        **{name: 1.0 for pattern, parts in recorded_only for name in names(pattern, parts)},
-        **dict.fromkeys(names("estimate_sigma_{}_rad"), 1.0),
-    }
+    craft = true_actuators(file)
+    layout = command_layout(craft, estimates=True, with_rate=True)
+    scales = dict.fromkeys(layout, 1.0) | {"coil_on_s": file.step_s}
+    for channel in CHANNELS:
+        if getattr(file, channel.table):
+            scales[channel.field] = float(channel.limits(craft).max())
+    if scales[CHARGE.field] == math.inf:
+        scales[CHARGE.field] = float(craft.charge_c)  # at one metre
+    return {name: scales[field] for field, named in layout.items() for name in named}
 
 
 def flown_again(
@@ -57,11 +54,12 @@ def flown_again(
     The loop is closed again, which gives the same sensor frames for as long as the commands agree.
     """
 
-    def commands(run: RunFolder) -> Iterator[tuple[list[str], list[float]]]:
+    stored = next(folder.batches(), {})
+    fields = [name for name in command_scales(folder.scenario.file) if name in stored]
+
+    def commands(run: RunFolder) -> Iterator[list[float]]:
         for batch in run.batches():
-            fields = [name for name in command_scales(run.scenario.file) if name in batch]
-            rows = np.column_stack([batch[name] for name in fields]).tolist()
-            yield from ((fields, row) for row in rows)
+            yield from np.column_stack([batch[name] for name in fields]).tolist()
 
     with tempfile.TemporaryDirectory(prefix="hil-") as scratch:
         again = create_run_folder(folder.scenario, "replay", None, Path(scratch))
@@ -69,11 +67,11 @@ def flown_again(
         if summary["status"] == "interrupted":
             raise KeyboardInterrupt
         replayed = commands(again)
-        for tick, (fields, then) in enumerate(commands(folder)):
+        for tick, then in enumerate(commands(folder)):
             if (now := next(replayed, None)) is None:
                 failure = InputError if summary["status"] == "refused" else BrokeOffError
                 raise failure(f"the replay ended at tick {tick}: {summary['error']}")
-            yield Comparison(tick, fields, then, now[1])
+            yield Comparison(tick, fields, then, now)
 
 
 def recorded_welcome(folder: RunFolder) -> Message | None:
@@ -94,13 +92,30 @@ def frames_again(
     )
     try:
         config, more = _recorded_hello(folder, welcome.session)
+        extras = Extras.named_in(welcome.body)
+        more |= extras._asdict()  # no more than the recorded frames hold
         now = session.open(config, connection.wait_s or max(BOOT_S, timeout_s), **more)
         if (now.get("needs") or []) != (needs := welcome.body.get("needs") or []):
             raise InputError(
                 f"{folder.path}: its frames are for a flight side that needs {needs or 'nothing'} "
                 f"from the host, and this one needs {now.get('needs') or 'nothing'}"
             )
-        yield from _exchanges(folder, welcome.session, session, display)
+        taken = Extras.named_in(now)
+        if unread := set(sensors_beyond(min(taken.parts, extras.parts), folder.scenario)) - set(
+            sensors_beyond(max(taken.parts, extras.parts), folder.scenario)
+        ):
+            raise InputError(
+                f"{folder.path}: only one of the flight side that flew it and this one reads "
+                f"sensors.{min(unread)}, so its frames do not suit this one"
+            )
+        for each in _exchanges(folder, welcome.session, session, display):
+            if taken.estimate_rate != extras.estimate_rate:  # what both send is compared
+                shared = each.fields.index("estimate_rate_x_rad_s")
+                yield each._replace(
+                    recorded=each.recorded[:shared], replayed=each.replayed[:shared]
+                )
+            else:
+                yield each
     except LinkLostError as error:
         raise BrokeOffError(printed.after(error)) from error
     finally:

@@ -20,7 +20,7 @@ from groundsim.drivers.lockstep import Lockstep
 from groundsim.drivers.paced import Paced
 from groundsim.drivers.watched import WatchedPeer
 from groundsim.simulator import SimulationError, Simulator
-from hil.boards.peers import greet, peer_for
+from hil.boards.peers import greet, peer_for, unread_sensors
 from hil.connection import BOOT_S, Connection
 from hil.console import Display
 from hil.errors import InputError
@@ -141,7 +141,7 @@ class _Run:
             self._display.say(f"Waiting for the flight software on {connection.transport.name}")
         wait_s = connection.wait_s or max(BOOT_S, file.link.timeout_s)
         welcome = greet(session, self._scenario, wait_s, self._speed is not None)
-        self._connected(welcome.get("software"), connection.side)
+        self._connected(welcome, connection.side)
         simulator, meter = wait_for(loading, "starting", self._hold)
         choosing = in_background(
             peer_for, welcome, simulator, self._scenario, session, self._peer_event
@@ -186,13 +186,16 @@ class _Run:
             timeout_s=self._scenario.file.link.timeout_s,
         )
         self._cleanup.callback(driver.close)
-        self._connected(driver.welcome.get("software"), "library")
+        self._connected(driver.welcome, "library")
         self._recorder.add_values(driver.keep_values())
         self._limit_watch = driver.limit_watch
         return driver, meter
 
-    def _connected(self, software: object, side: str) -> None:
+    def _connected(self, welcome: dict[str, Any], side: str) -> None:
+        software = welcome.get("software")
         self._event({"event": "connected", "software": software, "flight_side": side})
+        for warning in unread_sensors(welcome, self._scenario):
+            self._event(warning)
 
     def _past_limits(self) -> dict[str, int]:
         """An open-loop torque is the scenario's own wish, whatever its size."""

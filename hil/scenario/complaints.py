@@ -80,6 +80,9 @@ def _unknown_key(path: Sequence[str], model: type[BaseModel]) -> str:
         if key[:-1] == tables[:-1]  # within a table of the user's own keys
     ]
     misplaced = [".".join(key) for key in known if key[-1] == name]
+    # A part's keys are in its true table too. Go by the side on which the key was written.
+    same_side = [key for key in misplaced if key.startswith("truth.") == (path[0] == "truth")]
+    misplaced = same_side or misplaced
     guess = misplaced[0] if len(misplaced) == 1 else ".".join([*tables, nearest(name, siblings)])
     return f"{'.'.join(path)}: unknown key; the nearest known one is {guess}"
 

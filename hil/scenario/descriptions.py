@@ -10,6 +10,8 @@ from pydantic import BaseModel
 def descriptions(model: type[BaseModel]) -> dict[str, str]:
     """The docstring under each key. pydantic can read them too, but would at every start."""
     found = {}
+    if told := vars(model).get("told"):  # a true part's table, which has no source of its own
+        return descriptions(told) | descriptions(model.__mro__[1])
     for owner in (each for each in model.__mro__ if each.__module__ != BaseModel.__module__):
         if owner is not object:
             (body,) = (node.body for node in _classes(inspect.getsource(owner)))

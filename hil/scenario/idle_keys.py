@@ -141,7 +141,23 @@ def _idle_keys(scenario: Scenario, linked: bool) -> list[tuple[bool, str, dict[s
         (
             not file.sensors,
             "with ideal measurements",
-            {"estimation": "field_error_t density_variation dipole_variation coil_gain_sigma"},
+            {
+                "estimation": "field_error_t density_variation dipole_variation coil_gain_sigma",
+                "truth": "noise_factor",
+            },
+        ),
+        (
+            not scenario.truth.sunlit_warming_k,
+            "on the world without truth.sunlit_warming_k",
+            {
+                "truth.sensors.gyro": "bias_per_k_deg_s",
+                "truth.sensors.magnetometer": "bias_per_k_t",
+            },
+        ),
+        (
+            True,
+            "here, as it is the flight software's own aim",
+            {"truth.wheels": "bias_speed_rad_s bias_speed_rpm"},
         ),
         (
             not (file.magnetorquers and flight.closed_loop),
@@ -169,7 +185,10 @@ def _idle_keys(scenario: Scenario, linked: bool) -> list[tuple[bool, str, dict[s
         (
             not file.wheels,
             "without wheels",
-            {"sensors.tachometers": " ".join(Tachometers.model_fields)},
+            dict.fromkeys(
+                ("sensors.tachometers", "truth.sensors.tachometers"),
+                " ".join(Tachometers.model_fields),
+            ),
         ),
         (file.initial.random_attitude, "with initial.random_attitude", {"initial": "quaternion"}),
         (

@@ -11,7 +11,6 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from flightsw.devices.wheels import check_wheels_fit
 from flightsw.plugins import PluginError, load_plugin
 from hil.errors import InputError
 from hil.scenario.complaints import complaint
@@ -76,14 +75,13 @@ def resolve(
         file = ScenarioFile.model_validate(written)
         start = start_of(file.orbit, file.epoch, folder, read)
         scenario = Scenario(file, start, copy.deepcopy(written))
-        wheels = scenario.flight.wheels  # making the flight configuration checks it
+        _ = scenario.flight  # making the flight configuration checks it
     except ValidationError as error:
         raise InputError(complaint(error, ScenarioFile)) from error
     try:
-        if wheels:
-            check_wheels_fit(file.truth.applied_to(file.spacecraft), wheels)
+        file.truth.check(file.spacecraft, scenario.true_parts, file.step_s)
     except ValueError as error:
-        raise InputError(f"truth.inertia_error: with it, {error}") from error
+        raise InputError(str(error)) from error
     if scenario.steps > MAX_STEPS:
         key = "duration_s" if file.duration_s else "duration_orbits"
         raise InputError(

@@ -6,12 +6,14 @@
 import inspect
 import json
 import typing
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
 
+from groundsim.parts import Changes, TrueSensors
 from hil.scenario.complaints import models_in
 from hil.scenario.descriptions import descriptions
 from hil.scenario.dispersions import Spread
@@ -33,6 +35,13 @@ def _sections(model: type[BaseModel], path: str, repeated: bool = False) -> Iter
         if table is not Spread
     }
     heading = f"`[[{path}]]`" if repeated else f"`[{path}]`"
+    if model is TrueSensors:
+        yield from _true_sensors()
+        return
+    if issubclass(model, Changes):
+        own = path.removeprefix("truth.")
+        yield f"\n### {heading}\n\nAny key of `[{own}]`, as it really is. {inspect.getdoc(model)}"
+        return
     yield f"\n### {heading}\n\n{inspect.getdoc(model)}" if path else "\n### Top level"
     if model is AnalysisRequirements:
         yield "It takes the same keys."
@@ -42,12 +51,29 @@ def _sections(model: type[BaseModel], path: str, repeated: bool = False) -> Iter
     for name in keys:
         field = model.model_fields[name]
         default = "required" if field.is_required() else _toml(field.get_default())
-        choices = [_toml(choice) for choice in _choices(field.annotation)]
-        listed = f" One of {', '.join(choices)}." if len(choices) > 1 else ""
-        yield f"| `{name}` | {default} | {descriptions(model)[name]}{listed} |"
+        yield f"| `{name}` | {default} | {_meaning(model, name)} |"
     for name, table in tables.items():
         is_list = typing.get_origin(model.model_fields[name].annotation) is list
         yield from _sections(table, f"{path}.{name}".lstrip("."), is_list)
+
+
+def _true_sensors() -> Iterator[str]:
+    """One section serves them all, as most of their keys are the sensors' own."""
+    owners = defaultdict[tuple[str, str], list[str]](list)
+    for name, field in TrueSensors.model_fields.items():
+        (table,) = (each for each in models_in(field.annotation) if issubclass(each, Changes))
+        for key in table.model_fields.keys() - table.told.model_fields.keys():
+            owners[key, _meaning(table, key)].append(f"`{name}`")
+    yield "\n### `[truth.sensors.NAME]`\n\nAny key of `[sensors.NAME]`, as it really is, and these."
+    yield "\n| key | of | meaning |\n|---|---|---|"
+    for (key, meaning), names in owners.items():
+        yield f"| `{key}` | {', '.join(names)} | {meaning} |"
+
+
+def _meaning(model: type[BaseModel], key: str) -> str:
+    choices = [_toml(choice) for choice in _choices(model.model_fields[key].annotation)]
+    listed = f" One of {', '.join(choices)}." if len(choices) > 1 else ""
+    return descriptions(model)[key] + listed
 
 
 def _choices(annotation: Any) -> list[Any]:

@@ -8,8 +8,10 @@ from flightsw.config import FlightConfig, UploadedOrbit
 from flightsw.environment.orbit import coast_step, period_s
 from flightsw.environment.settings import Environment
 from flightsw.guidance.settings import Guidance
+from flightsw.math.randomness import hashed
 from flightsw.math.vectors import norm
 from groundsim.config import SimulatorConfig
+from groundsim.parts import Parts
 from groundsim.truth import Truth
 from hil.scenario.orbits import Start
 from hil.scenario.schema import ScenarioFile
@@ -27,7 +29,12 @@ class Scenario:
     @property
     def truth(self) -> Truth:
         """With a value for every key."""
-        return self.file.truth.resolved(self.file.spacecraft)
+        file = self.file
+        return file.truth.resolved(file.spacecraft).with_clock(file.sensors, file.seed, file.case)
+
+    @cached_property
+    def true_parts(self) -> Parts:
+        return self.file.true_parts
 
     @property
     def period_s(self) -> float:
@@ -63,7 +70,7 @@ class Scenario:
 
     @cached_property
     def flight(self) -> FlightConfig:
-        """Leaves out the truth, the random torques, the initial attitude and the faults."""
+        """Leaves out the truth and its seed, the random torques, the first attitude and faults."""
         shared = self.file.environment.model_dump(include=set(Environment.model_fields))
         return FlightConfig(
             environment=Environment(**shared),
@@ -75,6 +82,10 @@ class Scenario:
             modes=self.file.modes,
             plugins=self.file.plugins,
             orbit=self._uploaded_orbit,
+            seed=hashed(self.file.seed),
+            sensors=self.file.sensors,
+            magnetorquers=self.file.coils,
+            wheels=self.file.wheels,
             **self._known_to_both,
         )
 
@@ -83,7 +94,11 @@ class Scenario:
         return SimulatorConfig(
             position_i_m=self.start.position_i_m,
             velocity_i_m_s=self.start.velocity_i_m_s,
+            seed=self.file.seed,
             case=self.file.case,
+            sensors=self.true_parts.sensors,
+            magnetorquers=self.true_parts.coils,
+            wheels=self.true_parts.wheels,
             truth=self.truth,
             environment=self.file.environment,
             initial=self.file.initial,
@@ -102,9 +117,9 @@ class Scenario:
 
     @property
     def _known_to_both(self) -> dict[str, Any]:
-        keys = ("step_s", "seed", "spacecraft", "wheels", "sensors")
-        return {key: getattr(self.file, key) for key in keys} | {
+        return {
             "epoch": self.start.epoch,
-            "magnetorquers": self.file.coils,
+            "step_s": self.file.step_s,
+            "spacecraft": self.file.spacecraft,
             "electrodynamic": self.file.charge,
         }

@@ -24,6 +24,7 @@ from flightsw.settings import NotNegative, Positive, Seed, StepSeconds, Table, n
 from flightsw.vehicle.settings import Spacecraft
 from groundsim.config import Initial, TrueEnvironment
 from groundsim.drivers.line_faults import Link
+from groundsim.parts import Parts
 from groundsim.timeline import TimedFault, TimedTelecommand, tick_at
 from groundsim.truth import Truth
 from hil.scenario.dispersions import Dispersions
@@ -33,10 +34,12 @@ from hil.scenario.requirements import NEEDED_FOR, Requirements
 SCENARIO_FORMAT = 1
 _MOST_COMMANDS_A_STEP = 8
 _TIME_FORMS = ((("duration_orbits",), ("duration_s",)), (("settle_orbits",), ("settle_s",)))
+_SPEED_FORMS = tuple(((in_rpm,), (in_si,)) for in_rpm, in_si in RPM_KEYS.items())
 ALTERNATIVES = {
     (): _TIME_FORMS,
     ("orbit",): (ORBIT_FORMS, (("raan_deg",), ("ltan_h",))),
-    ("wheels",): tuple(((in_rpm,), (in_si,)) for in_rpm, in_si in RPM_KEYS.items()),
+    ("wheels",): _SPEED_FORMS,
+    ("truth", "wheels"): _SPEED_FORMS,
     ("guidance",): ((("targets",), ("targets_file",)),),
 }
 """By table, the groups of keys of which a scenario may use only one."""
@@ -119,6 +122,11 @@ class ScenarioFile(Table):
     @property
     def coils(self) -> Magnetorquers | None:
         return self.magnetorquers or (Magnetorquers(max_dipole_a_m2=1e12) if self.charge else None)
+
+    @property
+    def true_parts(self) -> Parts:
+        """The sensors, coils and wheels as they were built."""
+        return self.truth.parts(Parts(self.sensors, self.coils, self.wheels))
 
     @property
     def fitted_parts(self) -> list[str]:

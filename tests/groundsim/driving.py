@@ -18,6 +18,7 @@ _ERROR_UNITS = {
     "tachometers": "rad_s",
     "horizon": "deg",
     "photodiodes": "fraction",
+    "thermometer": "k",
 }
 _OTHER_ERRORS = {
     "gyro": {"bias_walk_deg_s_per_root_s": 0},

@@ -24,12 +24,14 @@ NEVER_BLIND = {
     "sun": {"mountings_deg": [[30, 40, 50]] * 2, "half_angle_deg": 180},
     "tachometers": {},
     "horizon": MOUNTED,
+    "thermometer": {},
     "photodiodes": {"normals": [[0, 1, -1], [0, 1, -1]]},
 }
 IN_DAYLIGHT = {
     "orbit": {"altitude_km": 550, "inclination_deg": 90, "raan_deg": 10},
     "initial": {"rate_deg_s": [0.3, -0.2, 0.4]},
     "wheels": WHEELS | {"initial_speed_rad_s": 50},
+    "truth": {"sunlit_warming_k": 16},
 }
 
 
@@ -63,6 +65,7 @@ def test_a_perfect_sensor_reads_the_truth_in_its_own_axes(kind):
         "tachometers": truth.wheel_speed_rad_s[:, :1],
         "horizon": to_sensor.apply(run.nadir_b),
         "photodiodes": run.sun_b[:, 2:],
+        "thermometer": np.array(truth.temperature_k)[:, None],
     }[kind.key]
     if kind.measurement == Measurement.ATTITUDE:
         reading = rotation(reading[:, :4]).as_quat(canonical=True, scalar_first=True)

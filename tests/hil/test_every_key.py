@@ -97,6 +97,7 @@ magnetorquers.axes=[[1,0,0],[0,1,1]]
 spacecraft.residual_dipole_a_m2=[0.01,0,0]
 spacecraft.panels=[{area_m2=0.03,center_m=[0,0.2,0],normal=[1,0,1]}]
 truth.realistic=true truth.field_error_t=1e-6 truth.density_variation=0.5 truth.coil_gain_error=0.1
+truth.as_built=true truth.sunlit_warming_k=30 truth.noise_factor=2 truth.clock_error_s=3
 truth.dipole_drift_per_orbit=0.5 truth.dipole_sunlit_fraction=0.5
 estimation.field_error_t=1e-6 estimation.density_variation=1 estimation.dipole_variation=0.9
 estimation.coil_gain_sigma=0.2
@@ -125,7 +126,11 @@ gnss.velocity_noise_m_s=0.2 gnss.resolution_m=1 gnss.outage_fraction=0.99 gnss.o
 tachometers.rate_hz=0.5 tachometers.noise_rad_s=0.2 tachometers.bias_rad_s=0.1
 tachometers.resolution_rad_s=0.2 tachometers.delay_s=1
 gyro.delay_s=1 magnetometer.delay_s=1 sun.delay_s=1 star_tracker.delay_s=1 gnss.delay_s=1
-magnetometer.scale_error=0.02 magnetometer.misalignment_deg=1
+magnetometer.scale_error=0.02 magnetometer.misalignment_deg=1 magnetometer.nonorthogonality_deg=1
+magnetometer.bias_per_k_t=1e-6 magnetometer.sunlit_bias_t=1e-6
+gyro.bias_per_k_deg_s=0.1 gyro.range_deg_s=0.01
+thermometer.rate_hz=0.5 thermometer.noise_k=1 thermometer.bias_k=1 thermometer.resolution_k=1
+thermometer.delay_s=9
 horizon.rate_hz=0.5 horizon.mounting_deg=[9,0,0] horizon.half_angle_deg=1 horizon.noise_deg=1
 horizon.bias_deg=1 horizon.resolution_deg=0.5 horizon.delay_s=1
 photodiodes.rate_hz=0.5 photodiodes.normals=[[1,1,0],[0,1,1],[-1,0,-1]] photodiodes.delay_s=1
@@ -149,6 +154,8 @@ TESTED_ELSEWHERE = (
         "link.timeout_s",
         "control.fall_back",
         "plugins.",
+        "of_analysis",
+        *("truth.sensors.", "truth.magnetorquers.", "truth.wheels."),
         "tuning.bounds",
     ),
     *("orbit.file", "orbit.satellite", "orbit.position_m", "orbit.velocity_m_s"),
@@ -206,7 +213,7 @@ def outcome(scenario):
 
 def is_same(before, scenario):
     after = outcome(scenario)
-    return all(np.array_equal(values, after[name]) for name, values in before.items())
+    return all(np.array_equal(values, after[name], True) for name, values in before.items())
 
 
 def misjudged(old, changed):
@@ -302,7 +309,8 @@ def test_each_key_of_the_charge_acts(change):
 @pytest.mark.slow
 def test_each_key_of_a_sensor_acts():
     def sensed(*changes):
-        every = "sensors.horizon={}", "sensors.photodiodes={}"
+        every = "sensors.horizon={}", "sensors.photodiodes={}", "sensors.thermometer={}"
+        every += ("truth.sunlit_warming_k=16",)
         return shipped("wheels-unloading", *SHORT, *every, *changes)
 
     before = outcome(sensed())
