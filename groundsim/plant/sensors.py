@@ -54,7 +54,10 @@ def sense(
     for index in range(suite.count):
         part = suite.fitted[index]
         reading, fault, number = sensors.reading[part], instruments.fault[part], suite.unit[part]
-        if tick % suite.period_ticks[part] != 0 or fault == Fault.DEAD.value:
+        if fault == Fault.DEAD.value:
+            instruments.was_blind[part] = False
+            continue
+        if tick % suite.period_ticks[part] != 0:
             continue
         answered |= 1 << part
         if part == COIL_MONITOR or (fault == Fault.STUCK.value and instruments.has_reading[part]):
@@ -90,7 +93,7 @@ def record_readings(instruments: Instruments, sensors: SensorFrame, row: TruthSa
         for axis in range(length):
             value = sensors.reading[part, axis]
             row.readings[first + axis] = value if is_new and not is_blind else math.nan
-        if is_new or instruments.fault[part] == Fault.DEAD.value:
+        if is_new:
             instruments.was_blind[part] = is_blind
         if first + length < READING_PLACES[part + 1]:
             row.readings[first + length] = instruments.was_blind[part]
