@@ -78,8 +78,7 @@ class FlightComputer:
         if not entries:
             return []
         next_tick = round(self._state.estimator.estimate.time_s / self._step_s) + 1
-        if any(code == EventCode.FALL_BACK for code, _, _ in entries):
-            self.plans.fall_back(next_tick)  # first, as the other events go by the new planner
+        self.plans.follow_actuators(next_tick)  # first, as the events go by the new planner
         for code, first, second in entries:
             if code == EventCode.MODE:
                 self.plans.mode_changed(second, TRANSITIONS[first].target, next_tick)

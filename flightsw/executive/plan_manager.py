@@ -56,6 +56,7 @@ class PlanManager:
         )
         self._state, self._requests = state, RequestMaker(config, state)
         self._was_late = self._from_estimate = False
+        self._configured, self._actuators = config, int(state.actuators)
 
     def service(self, tick: int, wait: Waiter) -> list[Event]:
         events = []
@@ -74,13 +75,24 @@ class PlanManager:
             self._choose_planner()
         return self._requests.make(self.config, number, start_s, self.plan, self._from_estimate)
 
-    def fall_back(self, tick: int) -> None:
-        """Plan for the coils and the wheels that are left, which the step has just turned to."""
-        available = self._state.estimator.fdir.availability
-        self._reconfigure(_without_dead_wheels(self.config, available))
-        self._requests.call_off_imaging(-math.inf)
-        self.plan = None
-        self._replan(tick)
+    def follow_actuators(self, tick: int) -> None:
+        """Plan for those that the step has turned to: the coils too, or the wheels alone again."""
+        state = self._state
+        if state.actuators == self._actuators:
+            return
+        self._actuators = int(state.actuators)
+        config = self._configured.model_copy(update={"guidance": self.config.guidance})
+        if state.actuators == ActuatorSet.ALL:
+            config = _without_dead_wheels(config, state.estimator.fdir.availability)
+        self._reconfigure(config)
+        self._requests.call_off_imaging(float(state.estimator.estimate.time_s))
+        self.reference, self.plan = goal_reference(config), None
+        if PLANNERS[config.planner].starts_from_estimate:
+            state.tracker = Tracker.WAITING
+            self._replan(tick)
+        else:
+            state.tracker = Tracker.FEEDBACK
+            self.schedule.plan_soon(tick, PLANNERS[config.planner].lead_s)
 
     def mode_changed(self, old: int, new: int, tick: int) -> None:
         """Plan again when pointing begins anew."""
@@ -89,15 +101,17 @@ class PlanManager:
         begins = resting and MODE_LAWS[Mode(new)] == LawFamily.POINTING
         if begins and (tick > 1 or state.tracker == Tracker.WAITING):
             self._choose_planner()
-            if PLANNERS[self.config.planner].waits:
+            if PLANNERS[self.config.planner].starts_from_estimate:
                 state.tracker = Tracker.WAITING
+                self._requests.call_off_imaging(float(state.estimator.estimate.time_s))
                 self._replan(tick)
 
     def part_changed(self, part: int, tick: int) -> None:
         """Plan again when an actuator that the plan counts on has failed or recovered."""
         now_s = float(self._state.estimator.estimate.time_s)
         if self._state.actuators == ActuatorSet.WHEELS:
-            counted_on = part in WHEELS and self.reference.knots[-1].time_s > now_s
+            under_way = self._from_estimate or self.reference.knots[-1].time_s > now_s
+            counted_on = part in WHEELS and under_way
         else:
             counted_on = part in WHEELS or part in TORQUERS
         if counted_on:

@@ -65,6 +65,7 @@ class RequestMaker:
             wheel_speeds_rad_s=tuple(estimate.wheel_speed_rad_s.tolist()),
             coil_duty=1.0 / duty_gain(state.allocator.coils),
             from_estimate=from_estimate or state.tracker == Tracker.WAITING,
+            follows_previous=state.tracker != Tracker.WAITING,
             memory=last.memory if last else None,
             table=plan.environment_table if plan and last and last.lasts_s else None,
         )

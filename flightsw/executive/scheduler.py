@@ -6,7 +6,7 @@ from concurrent.futures import Future
 
 from flightsw.config import FlightConfig
 from flightsw.planning.plan import Plan
-from flightsw.planning.planners import PLANNERS, REFRESH_LEAD_S
+from flightsw.planning.planners import PLANNERS
 
 Waiter = Callable[[Future[Plan]], Plan | None]
 """In real time it gives None for a plan that is not ready."""
@@ -55,7 +55,8 @@ class Schedule:
         self._ask_tick = max(tick + 1, self._start_tick - self._ticks(_LEAD_ORBITS))
         if (lasts_s := _lasts_s(plan)) is not None:
             self._start_tick = max(tick + 1, round((plan.request.start_s + lasts_s) / self._step_s))
-            self._ask_tick = max(tick + 1, self._start_tick - round(REFRESH_LEAD_S / self._step_s))
+            lead_s = PLANNERS[plan.request.config.planner].lead_s
+            self._ask_tick = max(tick + 1, self._start_tick - round(lead_s / self._step_s))
         self._rest(tick)
         return self._current
 

@@ -49,6 +49,8 @@ class PlanRequest(NamedTuple):
     """What the last plan's planner left for this one."""
     table: Records[EnvironmentTable] | None = None
     """The last plan's, if it may serve again."""
+    follows_previous: bool = True
+    """Until the plan starts. If not, the craft only damps its rate."""
 
     @property
     def motion_at_start(self) -> Motion:

@@ -1,5 +1,7 @@
 """The plan for a goal of "slew" or "targets"."""
 
+import math
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
@@ -10,39 +12,62 @@ from flightsw.jit.records import Records, columns
 from flightsw.math.motion import Motion
 from flightsw.math.quaternions import IDENTITY, quat
 from flightsw.math.randomness import generator
-from flightsw.math.vectors import ZERO, cross, dot, unit, vec3
+from flightsw.math.vectors import ZERO, cross, dot, norm, unit, vec3
+from flightsw.messages.stages import Tracker
 from flightsw.planning.checks import PlanError
-from flightsw.planning.request import Planned, PlanRequest
+from flightsw.planning.request import Planned, PlanRequest, goal_reference
 from flightsw.planning.slews.imaging import Imaging
 from flightsw.planning.slews.least_energy import Gravity
 from flightsw.planning.slews.problem import Limits, Slew, Solution, limits_for
-from flightsw.planning.slews.recovery import check_spin_down, foretold_motion, recovery_limits
+from flightsw.planning.slews.recovery import (
+    check_spin_down,
+    foretold_motion,
+    narrowed,
+    recovery_limits,
+    still_serves,
+    way_out,
+)
 from flightsw.planning.slews.solve import fastest, in_fixed_time
-from flightsw.planning.slews.tracks import orbital_track, stretch
+from flightsw.planning.slews.tracks import stretch
 
 _HISTORY_POINTS = 150
+_AT_REST_RAD_S = math.radians(0.1)
+_BRAKING_S, _RETRY_S = 10.0, 300.0
+
+
+class _Stage(Enum):
+    """What a plan leaves for the next to know."""
+
+    UNPLANNED = auto()
+    INTERRUPTED = auto()
+    BRAKING = auto()
+    BARRED = auto()
 
 
 def plan_maneuvers(request: PlanRequest) -> Planned:
-    guidance, now = request.config.guidance, request.motion
+    guidance, now, old = request.config.guidance, request.motion, request.previous
+    is_first = request.number == 0 or request.memory is _Stage.UNPLANNED
+    is_owed = request.from_estimate or request.memory is not None
     if now is None:
         home = quat(guidance.target_quaternion) if guidance.goal == "targets" else IDENTITY
         return Planned(
-            request.previous or holding(home, orbital=True), {"waits_for_attitude": True}
+            old or holding(home, orbital=True),
+            {"waits_for_attitude": True},
+            memory=_Stage.UNPLANNED if is_first else _Stage.INTERRUPTED if is_owed else None,
         )
-    if request.from_estimate and request.previous:  # a wheel has failed on the way
+    if request.number and is_owed:
         try:
-            return _planned_anew(request, now, request.previous)
+            return _planned_anew(request._replace(from_estimate=True), is_first)
         except PlanError as error:
-            return Planned(request.previous, {"old_plan_kept": str(error)})
-    if guidance.goal == "slew" and request.previous and not request.previous.knots[-1].orbital:
-        return Planned(request.previous, {})  # made already
+            if is_first:
+                raise
+            return _without_a_path(request, str(error))
+    if guidance.goal == "slew" and old:
+        return Planned(old, {})  # made already
     limits = _limits(request, now)
     if guidance.goal == "targets":
         return _imaging(request, now, limits)
-    here = stretch(request, request.start_s, request.start_s + 1)
-    start = motion_in(orbital_track(here, IDENTITY)[0]) if request.previous else now
-    return _single_slew(request, start, limits, guidance)
+    return _single_slew(request, now, limits, guidance)
 
 
 def _limits(request: PlanRequest, now: Motion) -> Records[Limits]:
@@ -52,26 +77,75 @@ def _limits(request: PlanRequest, now: Motion) -> Records[Limits]:
     return limits_for(request, now)
 
 
-def _planned_anew(request: PlanRequest, now: Motion, old: Reference) -> Planned:
+def _planned_anew(request: PlanRequest, is_first: bool) -> Planned:
     """Its event says that the slews and dwells which were still to come are called off."""
-    guidance, limits = request.config.guidance, _limits(request, now)
-    start = foretold_motion(request, limits[0])
+    assert request.motion is not None
+    guidance, limits, start_s = (
+        request.config.guidance,
+        _limits(request, request.motion),
+        request.start_s,
+    )
+    start, events = foretold_motion(request, limits[0]), []
+    if (leaving := way_out(request, start, limits)) is not None:
+        knots, cone = leaving
+        request, start = request._replace(start_s=float(knots[-1].time_s)), motion_in(knots[-1])
+        events = [_warning(f"it starts inside {cone}, and leaves by the shortest way")]
     if guidance.goal == "targets":
         planned = _imaging(request._replace(previous=None), start, limits)
+    elif is_first:
+        planned = _single_slew(request, start, narrowed(limits, start), guidance)
     else:
-        limits = recovery_limits(limits, start, guidance.limit_margin)
-        left_s = old.knots[-1].time_s - request.start_s
-        if guidance.objective != "time" and not old.knots[-1].orbital:
-            guidance = guidance.model_copy(update={"duration_s": max(float(left_s), 1e-3)})
-        try:
-            planned = _single_slew(request, start, limits, guidance)
-        except PlanError:
-            if guidance.objective == "time":
-                raise
-            at_once = guidance.model_copy(update={"objective": "time"})
-            planned = _single_slew(request, start, limits, at_once)
-        check_spin_down(request, planned.reference.knots)
-    return planned._replace(details=planned.details | {"calls_off_from_s": request.start_s})
+        planned = _rest_of_slew(request, start, limits)
+        if (old := request.previous) and still_serves(request, limits, planned.reference):
+            return Planned(old, {"old_plan_kept": "it keeps within the limits, and ends sooner"})
+    if leaving is not None:
+        planned = planned._replace(
+            reference=Reference(joined_knots([leaving[0], planned.reference.knots]))
+        )
+    return planned._replace(
+        details=planned.details | {"calls_off_from_s": start_s}, events=[*events, *planned.events]
+    )
+
+
+def _rest_of_slew(request: PlanRequest, start: Motion, limits: Records[Limits]) -> Planned:
+    """One of fixed duration keeps a deadline that is still to come, or else is the fastest."""
+    guidance, old = request.config.guidance, request.previous
+    limits = recovery_limits(limits, start, guidance.limit_margin)
+    if old and (left_s := float(old.knots[-1].time_s) - request.start_s) > 0:
+        guidance = guidance.model_copy(update={"duration_s": max(left_s, 1e-3)})
+    try:
+        planned = _single_slew(request, start, limits, guidance)
+    except PlanError:
+        if guidance.objective == "time":
+            raise
+        at_once = guidance.model_copy(update={"objective": "time"})
+        planned = _single_slew(request, start, limits, at_once)
+    check_spin_down(request, planned.reference.knots)
+    return planned
+
+
+def _without_a_path(request: PlanRequest, reason: str) -> Planned:
+    """Feedback may finish a turn only where there is no cone. Else it stops, and tries again."""
+    if not request.config.guidance.keep_out:
+        old = request.previous or goal_reference(request.config)
+        return Planned(old, {"old_plan_kept": reason})
+    q_ib, rate, _ = request.motion_at_start
+    brakes = norm(rate) > _AT_REST_RAD_S and request.memory is not _Stage.BARRED
+    warning = _warning(f"{reason}; the craft stops, and the slew is tried again")
+    return Planned(
+        request.previous
+        if request.previous and request.memory is _Stage.BARRED
+        else holding(q_ib, orbital=False),
+        {"calls_off_from_s": request.start_s},
+        [] if request.memory in (_Stage.BRAKING, _Stage.BARRED) else [warning],
+        Tracker.WAITING if brakes else Tracker.FEEDBACK,
+        memory=_Stage.BRAKING if brakes else _Stage.BARRED,
+        lasts_s=_BRAKING_S if brakes else _RETRY_S,
+    )
+
+
+def _warning(reason: str) -> dict[str, Any]:
+    return {"event": "no_clear_path", "level": "warning", "reason": reason}
 
 
 def _imaging(request: PlanRequest, start: Motion, limits: Records[Limits]) -> Planned:

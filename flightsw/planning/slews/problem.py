@@ -22,7 +22,7 @@ from flightsw.math.vectors import ZERO, Vec3, cross, dot, mat3, vec3
 from flightsw.planning.request import PlanRequest
 from flightsw.vehicle.vehicle import MAX_WHEELS
 
-_CONE_MARGIN_RAD = math.radians(0.2)
+CONE_MARGIN_RAD = math.radians(0.2)
 """For tracking errors, and for the Sun's own motion through an orbit."""
 _MOST_RAD_PER_STEP_SQUARED = 0.02
 """Strong wheels could finish a slew in a few control steps, but could not be steered through it."""
@@ -123,7 +123,7 @@ def limits_for(request: PlanRequest, now: Motion) -> Records[Limits]:
             sun / np.linalg.norm(sun) if cone.direction is None else cone.direction
         )
         limits.cone_chord[index] = 2 * math.sin(
-            (math.radians(cone.half_angle_deg) + _CONE_MARGIN_RAD) / 2
+            (math.radians(cone.half_angle_deg) + CONE_MARGIN_RAD) / 2
         )
     return table
 

@@ -1,18 +1,32 @@
-"""Where a slew starts from when a wheel has failed on the way, and within what limits."""
+"""Where a slew starts from when it is planned again, and within what limits."""
+
+import math
 
 import numpy as np
 
-from flightsw.guidance.reference import Knot
-from flightsw.jit.records import Records, columns, copy_of
+from flightsw.guidance.reference import Knot, Reference, holding, part_of
+from flightsw.jit.records import Array, Records, columns, copy_of
 from flightsw.math.motion import Motion
-from flightsw.math.quaternions import from_rotation_vector
-from flightsw.math.vectors import ZERO, norm
+from flightsw.math.quaternions import Quat, conjugate, from_rotation_vector, rotate, rotation_angle
+from flightsw.math.randomness import generator
+from flightsw.math.vectors import ZERO, cross, norm, perpendicular, vec3
 from flightsw.planning.checks import PlanError
 from flightsw.planning.request import PlanRequest
-from flightsw.planning.slews.problem import Limits, limits_for, load_names, peak_loads, store_loads
+from flightsw.planning.slews.problem import (
+    CONE_MARGIN_RAD,
+    Limits,
+    Slew,
+    limits_for,
+    load_names,
+    overload,
+    peak_loads,
+    store_loads,
+)
+from flightsw.planning.slews.solve import fastest
 
 _SHARE_OF_TORQUE = 0.8
 """The start is only foretold, and the feedback needs the rest to make up for that."""
+_CLEARANCE_RAD = math.radians(2.0)
 
 
 def foretold_motion(request: PlanRequest, limits: Limits) -> Motion:
@@ -22,6 +36,7 @@ def foretold_motion(request: PlanRequest, limits: Limits) -> Motion:
     lead_s = request.start_s - request.known_at_s
     if (
         old is None
+        or not request.follows_previous
         or lead_s <= 0
         or any(map(old.orbital_at, (request.known_at_s, request.start_s)))
     ):
@@ -41,7 +56,7 @@ def foretold_motion(request: PlanRequest, limits: Limits) -> Motion:
 
 def recovery_limits(table: Records[Limits], start: Motion, margin: float) -> Records[Limits]:
     """With torque in reserve. The start may be a little past the top rate, or in the margin."""
-    eased = copy_of(table[0])
+    eased = narrowed(table, start)
     limits = eased[0]
     limits.per_torque_b[:] /= _SHARE_OF_TORQUE
     limits.per_wheel_torque[:] /= _SHARE_OF_TORQUE
@@ -52,6 +67,68 @@ def recovery_limits(table: Records[Limits], start: Motion, margin: float) -> Rec
         rows /= np.clip(1.001 * fullest, 1.0, 1.0 / (1.0 - margin))
     limits.per_rate /= max(1.0, 1.005 * limits.per_rate * norm(start.rate_rad_s))
     return eased
+
+
+def narrowed(table: Records[Limits], start: Motion) -> Records[Limits]:
+    """With each cone that the start is in shrunk, so that a path may go no deeper."""
+    eased = copy_of(table[0])
+    chords = eased[0].cone_chord[: eased[0].cones]
+    chords[:] = np.minimum(chords, 0.998 * _chords(eased[0], start.attitude) + 1e-9)
+    return eased
+
+
+def way_out(
+    request: PlanRequest, start: Motion, table: Records[Limits]
+) -> tuple[Records[Knot], str] | None:
+    """The least turn to rest clear of every cone, and the name of the one that it starts in."""
+    limits = table[0]
+    depths_rad = _depths_rad(limits, start.attitude)
+    if depths_rad.max(initial=0.0) <= CONE_MARGIN_RAD:
+        return None
+    cone = int(depths_rad.argmax())
+    axis_b, name = vec3(limits.instrument_b[cone]), f"keep_out[{cone}]"
+    u = perpendicular(axis_b)
+    sides = [
+        math.cos(side) * u + math.sin(side) * cross(axis_b, u)
+        for side in np.radians(np.arange(0, 360, 10))
+    ]
+    for angle_rad in np.arange(depths_rad[cone], math.pi, _CLEARANCE_RAD):
+        ends = [start.attitude * from_rotation_vector(angle_rad * side) for side in sides]
+        end = min(ends, key=lambda q_ib: _depths_rad(limits, q_ib).max())
+        if _depths_rad(limits, end).max() < -_CLEARANCE_RAD:
+            eased = recovery_limits(table, start, request.config.guidance.limit_margin)
+            random = generator(request.config.seed, "planner", request.number)
+            goal = holding(end, orbital=False).knots
+            return fastest(Slew(eased, request.start_s, start, goal, ZERO, random)).knots, name
+    raise PlanError(f"no way out of {name} is clear of the other cones")
+
+
+def _chords(limits: Limits, q_ib: Quat) -> Array:
+    """From each instrument to the middle of its cone."""
+    return np.array(
+        [
+            norm(rotate(q_ib, vec3(limits.instrument_b[cone])) - vec3(limits.avoided_i[cone]))
+            for cone in range(limits.cones)
+        ]
+    )
+
+
+def _depths_rad(limits: Limits, q_ib: Quat) -> Array:
+    edges, places = limits.cone_chord[: limits.cones], np.minimum(_chords(limits, q_ib), 2.0)
+    return np.asarray(2.0 * (np.arcsin(edges / 2.0) - np.arcsin(places / 2.0)))
+
+
+def still_serves(request: PlanRequest, limits: Records[Limits], new: Reference) -> bool:
+    """Whether the craft is on a slew that it can finish, sooner than the new one would."""
+    old, now = request.previous, request.motion
+    assert old is not None and now is not None
+    off_rad = rotation_angle(conjugate(old.at(request.known_at_s).attitude) * now.attitude)
+    return (
+        request.follows_previous
+        and off_rad < CONE_MARGIN_RAD
+        and request.start_s < old.knots[-1].time_s < new.knots[-1].time_s - request.config.step_s
+        and overload(limits, part_of(old.knots, request.start_s, math.inf)) is None
+    )
 
 
 def check_spin_down(request: PlanRequest, knots: Records[Knot]) -> None:
