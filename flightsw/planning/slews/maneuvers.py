@@ -48,7 +48,7 @@ def plan_maneuvers(request: PlanRequest) -> Planned:
     guidance, now, old = request.config.guidance, request.motion, request.previous
     is_first = request.number == 0 or request.memory is _Stage.UNPLANNED
     is_owed = request.from_estimate or request.memory is not None
-    if now is None:
+    if now is None or (not is_first and not _wheels_span(request)):  # then the mode changes
         home = quat(guidance.target_quaternion) if guidance.goal == "targets" else IDENTITY
         return Planned(
             old or holding(home, orbital=True),
@@ -70,9 +70,13 @@ def plan_maneuvers(request: PlanRequest) -> Planned:
     return _single_slew(request, now, limits, guidance)
 
 
-def _limits(request: PlanRequest, now: Motion) -> Records[Limits]:
+def _wheels_span(request: PlanRequest) -> bool:
     craft = request.craft[0]
-    if np.linalg.matrix_rank(craft.wheel_axis_b[craft.wheel_max_torque_nm > 0], tol=1e-6) < 3:
+    return np.linalg.matrix_rank(craft.wheel_axis_b[craft.wheel_max_torque_nm > 0], tol=1e-6) == 3
+
+
+def _limits(request: PlanRequest, now: Motion) -> Records[Limits]:
+    if not _wheels_span(request):
         raise PlanError("the wheels that work do not span three dimensions")
     return limits_for(request, now)
 
