@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from flightsw.math.quaternions import quat, rotate
 from flightsw.math.vectors import vec3
 from hil.scenario.idle_keys import without_effect
+from hil.scenario.orbits import looks_earth_fixed
 from hil.scenario.ranges import out_of_range
 from hil.scenario.resolved import Scenario
 from hil.scenario.slips import likely_slips
@@ -27,6 +28,16 @@ def _doubts(scenario: Scenario) -> Iterator[str]:
             "requirements.acquire_s: with no settled_max_deg, it is the time to come within "
             f"modes.on_target_deg, {scenario.flight.target_thresholds_deg[0]:g} deg"
         )
+    if looks_earth_fixed(file.orbit):
+        yield (
+            "orbit.frame: the state is taken as inertial, but would be a circular orbit if it were "
+            'Earth-fixed; give frame = "earth-fixed" or "inertial"'
+        )
+    if _is_perfectly_balanced(scenario):
+        yield (
+            "spacecraft.center_of_mass_m: is zero, so air and sunlight put no torque on this craft "
+            "in an otherwise realistic world; give its offset, or assume 2 % of each edge"
+        )
     guidance = file.guidance
     if (
         guidance.goal == "targets"
@@ -36,3 +47,11 @@ def _doubts(scenario: Scenario) -> Iterator[str]:
             "guidance.boresight: looks away from the Earth between targets, which makes the slews "
             "long; in the orbital frame [0, 0, -1] looks down"
         )
+
+
+def _is_perfectly_balanced(scenario: Scenario) -> bool:
+    """A bare box's forces act through its centre."""
+    craft, truth = scenario.file.spacecraft, scenario.file.truth
+    offset_m = vec3(craft.center_of_mass_m) + vec3(truth.center_of_mass_error_m)
+    realistic = truth.resolved(craft).realistic and scenario.file.environment.atmosphere != "none"
+    return realistic and not craft.panels and not any(offset_m)

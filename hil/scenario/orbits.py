@@ -4,16 +4,21 @@ import math
 from collections.abc import Callable
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Annotated, NamedTuple, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 from sgp4.api import SGP4_ERRORS
 
-from flightsw.environment.constants import EARTH_RADIUS_M, J2, MU_M3_S2
-from flightsw.environment.earth import J2000_JULIAN_DATE, days_since_j2000, teme_to_inertial
+from flightsw.environment.constants import EARTH_RADIUS_M, EARTH_RATE_RAD_S, J2, MU_M3_S2
+from flightsw.environment.earth import (
+    J2000_JULIAN_DATE,
+    days_since_j2000,
+    inertial_to_fixed,
+    teme_to_inertial,
+)
 from flightsw.environment.orbit import semi_major_axis_m
-from flightsw.math.vectors import Vec3, cross, dot, norm, vec3
+from flightsw.math.vectors import Vec3, cross, dot, mat3, norm, vec3
 from flightsw.settings import Number, Table, Triple
 from hil.errors import InputError
 from hil.scenario.element_sets import choose
@@ -32,11 +37,12 @@ ORBIT_FORMS = (
         "eccentricity",
         "arg_perigee_deg",
     ),
-    ("position_m", "velocity_m_s"),
+    ("position_m", "velocity_m_s", "frame"),
     ("file", "satellite"),
 )
 _MEAN_SUN_DEG_A_DAY = 0.98561229
 """Along the equator of J2000: the daily gain of the Earth rotation angle over a whole turn."""
+_NEARLY_CIRCULAR = 0.004
 _LOWEST_PERIGEE_M = 100e3
 _LARGEST_SEMI_MAJOR_AXIS_M = 400e6
 
@@ -62,6 +68,8 @@ class Orbit(Table):
     """State vector."""
     velocity_m_s: Triple | None = None
     """State vector."""
+    frame: Literal["inertial", "earth-fixed"] | None = None
+    """Of the state vector: GCRS if left out, or ITRS with the velocity relative to the Earth."""
     file: str | None = None
     """A TLE or OMM file, relative to the scenario's folder."""
     satellite: str | int | None = None
@@ -70,6 +78,8 @@ class Orbit(Table):
     @model_validator(mode="after")
     def _one_form(self) -> Self:
         given = [[key for key in form if getattr(self, key) is not None] for form in ORBIT_FORMS]
+        if given[1] == ["frame"] and (given[0] or given[2]):
+            raise ValueError("frame goes with position_m and velocity_m_s only")
         used = [keys for keys in given if keys]
         if len(used) != 1:
             clash = f", not both {used[0][0]} and {used[1][0]}" if used else ""
@@ -77,7 +87,7 @@ class Orbit(Table):
                 "give altitude_km and inclination_deg, or position_m and velocity_m_s, or file"
                 + clash
             )
-        needed = (ORBIT_FORMS[0][:2], ORBIT_FORMS[1], ("file",))[given.index(used[0])]
+        needed = (ORBIT_FORMS[0][:2], ORBIT_FORMS[1][:2], ("file",))[given.index(used[0])]
         if self.ltan_h is not None:
             if self.raan_deg is not None:
                 raise ValueError("give raan_deg or ltan_h, not both")
@@ -116,9 +126,36 @@ def start_of(
         start = Start(epoch, *_from_elements(orbit, axis_m, epoch))
     else:
         key = "position_m"
-        start = Start(epoch or DEFAULT_EPOCH, vec3(orbit.position_m), vec3(orbit.velocity_m_s))
+        epoch = epoch or DEFAULT_EPOCH
+        start = Start(epoch, *_from_state(orbit, epoch))
     _check_orbit(key, start.position_i_m, start.velocity_i_m_s)
     return start
+
+
+def _from_state(orbit: Orbit, epoch: datetime) -> tuple[Vec3, Vec3]:
+    position, velocity = vec3(orbit.position_m), vec3(orbit.velocity_m_s)
+    if orbit.frame != "earth-fixed":
+        return position, velocity
+    turn = mat3(inertial_to_fixed(epoch, np.zeros(1))[0].T)
+    return turn @ position, turn @ (velocity + _carried_m_s(position))
+
+
+def looks_earth_fixed(orbit: Orbit) -> bool:
+    """Whether a state of unnamed frame is a circle only once the Earth's turn is added."""
+    if orbit.position_m is None or orbit.frame is not None:
+        return False
+    position, velocity = vec3(orbit.position_m), vec3(orbit.velocity_m_s)
+    if_fixed = _eccentricity(position, velocity + _carried_m_s(position))
+    return if_fixed < _NEARLY_CIRCULAR < _eccentricity(position, velocity) / 2
+
+
+def _carried_m_s(position_m: Vec3) -> Vec3:
+    return cross(Vec3(0.0, 0.0, EARTH_RATE_RAD_S), position_m)
+
+
+def _eccentricity(position_m: Vec3, velocity_m_s: Vec3) -> float:
+    swept = cross(velocity_m_s, cross(position_m, velocity_m_s)) / MU_M3_S2
+    return norm(swept - position_m / norm(position_m))
 
 
 def _from_elements(orbit: Orbit, axis_m: float, epoch: datetime) -> tuple[Vec3, Vec3]:
@@ -169,15 +206,16 @@ def _check_orbit(key: str, position_m: Vec3, velocity_m_s: Vec3) -> None:
     escapes = dot(velocity_m_s, velocity_m_s) >= 2.0 * MU_M3_S2 / norm(position_m)
     if escapes or semi_major_axis_m(position_m, velocity_m_s) > _LARGEST_SEMI_MAJOR_AXIS_M:
         raise InputError(f"orbit.{key}: this orbit escapes from the Earth, or passes the Moon")
-    axis_m, momentum = semi_major_axis_m(position_m, velocity_m_s), cross(position_m, velocity_m_s)
-    eccentricity = math.sqrt(max(0.0, 1.0 - dot(momentum, momentum) / (MU_M3_S2 * axis_m)))
+    axis_m = semi_major_axis_m(position_m, velocity_m_s)
+    eccentricity = _eccentricity(position_m, velocity_m_s)
     _check_perigee(key, axis_m * (1.0 - eccentricity) - EARTH_RADIUS_M + 1.0)  # 1 m for rounding
 
 
 def _check_perigee(key: str, altitude_m: float) -> None:
     if altitude_m < _LOWEST_PERIGEE_M:
         inside = "the Earth" if altitude_m < 0 else "the dense atmosphere (below 100 km)"
-        units = "; position_m and velocity_m_s are in metres" if key == "position_m" else ""
+        hint = "; position_m and velocity_m_s are in metres, and inertial unless frame is given"
+        units = hint if key == "position_m" else ""
         raise InputError(
             f"orbit.{key}: the orbit goes inside {inside}, "
             f"to an altitude of {altitude_m / 1e3:.0f} km{units}"

@@ -158,7 +158,7 @@ TESTED_ELSEWHERE = (
         *("truth.sensors.", "truth.magnetorquers.", "truth.wheels."),
         "tuning.bounds",
     ),
-    *("orbit.file", "orbit.satellite", "orbit.position_m", "orbit.velocity_m_s"),
+    *("orbit.file", "orbit.satellite", "orbit.position_m", "orbit.velocity_m_s", "orbit.frame"),
 )
 
 

@@ -8,8 +8,10 @@ from hypothesis import strategies as st
 from sgp4.api import Satrec
 
 from hil.errors import InputError
+from hil.scenario.advice import warnings_for
 from hil.scenario.tle import tle_sets
 from tests.orbit_files import made_up_tle, start
+from tests.support import custom
 
 ONE, TWO = made_up_tle()
 OTHER = "\n".join(made_up_tle(number=8000, inclination_deg=51.6))
@@ -86,3 +88,39 @@ def test_a_decayed_satellite_is_refused(tmp_path):
     sinking = "\n".join(made_up_tle(drag=5e-3, revolutions=15.9))
     with pytest.raises(InputError, match="SGP4 fails by the epoch 2025-06-01"):
         start(tmp_path, sinking, datetime(2025, 6, 1, tzinfo=UTC))
+
+
+@pytest.mark.parametrize("collapsed", [False, True])
+def test_elements_of_another_theory_are_refused(tmp_path, collapsed):
+    typed = f"{ONE[:62]}4{ONE[63:68]}{(int(ONE[68]) + 4) % 10}"
+    typed = " ".join(typed.split()) if collapsed else typed
+    with pytest.raises(InputError, match=r"line 1: the ephemeris type is 4 \(SGP4-XP\)"):
+        start(tmp_path, f"{typed}\n{TWO}")
+
+
+SEPARATION = {"position_m": [6903137, 0, 0], "velocity_m_s": [0, -1495.2, 7533.8]}
+
+
+def test_an_earth_fixed_state_is_turned_to_gcrs():
+    """Checked by differencing positions, each turned by the full IAU 2006 model."""
+    epoch = datetime(2026, 6, 1, 10, tzinfo=UTC)
+    found = custom(epoch=epoch, orbit=SEPARATION | {"frame": "earth-fixed"}).start
+
+    def inertial_m(time_s):
+        day = 2461192.5, (36000 + time_s) / 86400
+        fixed_m = np.add(SEPARATION["position_m"], time_s * np.array(SEPARATION["velocity_m_s"]))
+        return erfa.c2t06a(*day, *day, 0, 0).T @ fixed_m
+
+    assert list(found.position_i_m) == pytest.approx(inertial_m(0), abs=0.2)
+    assert list(found.velocity_i_m_s) == pytest.approx(inertial_m(0.5) - inertial_m(-0.5), abs=1e-3)
+
+
+def test_a_state_that_looks_earth_fixed_is_questioned_unless_its_frame_is_named():
+    def questioned(**keys):
+        return any("orbit.frame" in text for text in warnings_for(custom(orbit=SEPARATION | keys)))
+
+    assert questioned()
+    assert not questioned(frame="inertial")
+    assert not questioned(velocity_m_s=[0, -991.8, 7533.8])
+    with pytest.raises(InputError, match="frame goes with position_m"):
+        custom(orbit={"altitude_km": 500, "inclination_deg": 0, "frame": "earth-fixed"})
