@@ -9,6 +9,7 @@ from flightsw.allocation.combined import CombinedAllocator, solve_within_bounds
 from flightsw.allocation.null_motion import NullMotion, null_motion_and_friction
 from flightsw.allocation.wheels import WheelAllocator, allocate_to_wheels, wheel_room_nm
 from flightsw.devices.effectiveness import coil_column
+from flightsw.devices.wheels import RUNNING_SHARE
 from flightsw.jit.kernel import formula
 from flightsw.jit.records import Array, Record, shaped
 from flightsw.math.vectors import ZERO, Vec3, norm, store, vec3
@@ -25,6 +26,18 @@ class Allocator(Record):
     combined: CombinedAllocator
     internal_torque_nm: Array = shaped(MAX_WHEELS)
     """The part of the last wheel commands that was not for the body."""
+
+
+@formula
+def follow_senses(allocator: Allocator, craft: Vehicle, estimate: Estimate) -> None:
+    """A wheel above its least speed cannot reverse, so its bias is turned to suit it."""
+    bias = allocator.null_motion.bias_speed_rad_s
+    for wheel in range(craft.wheel_count):
+        least, speed = craft.wheel_min_speed_rad_s[wheel], estimate.wheel_speed_rad_s[wheel]
+        if least > 0.0:
+            if abs(speed) >= RUNNING_SHARE * least:
+                bias[wheel] = math.copysign(bias[wheel], speed)
+            allocator.wheels.sense[wheel] = math.copysign(1.0, bias[wheel])
 
 
 @formula
@@ -125,7 +138,12 @@ def allocate_combined(
         wheel = cost.wheels[slot]
         for side in range(2):
             sign, speed = 2.0 * side - 1.0, estimate.wheel_speed_rad_s[wheel]
-            room = max(0.0, wheel_room_nm(craft, available.wheels, wheel, speed, sign, step_s))
+            room = max(
+                0.0,
+                wheel_room_nm(
+                    allocator.wheels, craft, available.wheels, wheel, speed, sign, step_s
+                ),
+            )
             combined.bounds[coils + slot, side] = sign * room
     solve_within_bounds(cost, combined, coils + cost.wheel_count)
     for coil in range(coils):

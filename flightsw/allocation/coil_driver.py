@@ -53,6 +53,16 @@ def duty_gain(driver: CoilDriver) -> float:
 
 
 @formula
+def on_time_s(driver: CoilDriver, estimate: Estimate) -> float:
+    """For how long the coils may be on in this step."""
+    cycle_s = driver.cycle_ticks * driver.step_s
+    ticks = round((estimate.time_s - estimate.sampling_from_s) / driver.step_s)
+    into_cycle_s = ticks % driver.cycle_ticks * driver.step_s
+    on_s = min(driver.step_s, cycle_s - driver.quiet_s - into_cycle_s)
+    return on_s if on_s >= 1e-9 * driver.step_s else 0.0
+
+
+@formula
 def drive_coils(
     driver: CoilDriver,
     craft: Vehicle,
@@ -62,14 +72,11 @@ def drive_coils(
     command: ActuatorCommand,
 ) -> None:
     """Command the dipoles that give `mean_a_m2`."""
-    cycle_s = driver.cycle_ticks * driver.step_s
-    ticks = round((estimate.time_s - estimate.sampling_from_s) / driver.step_s)
-    into_cycle_s = ticks % driver.cycle_ticks * driver.step_s
-    on_s = min(driver.step_s, longest_on_s, cycle_s - driver.quiet_s - into_cycle_s)
+    on_s = min(longest_on_s, on_time_s(driver, estimate))
     wanted_at_all = False
     for coil in range(craft.coil_count):
         wanted_at_all = wanted_at_all or driver.mean_a_m2[coil] != 0.0
-    if on_s < 1e-9 * driver.step_s or not wanted_at_all:
+    if on_s <= 0.0 or not wanted_at_all:
         return
     command.coil_on_s, quantum = on_s, craft.dipole_resolution_a_m2
     for coil in range(craft.coil_count):

@@ -11,12 +11,17 @@ from flightsw.jit.records import Array, Record, shaped
 from flightsw.math.vectors import Vec3, dot, solve, vec3
 from flightsw.vehicle.vehicle import MAX_WHEELS, Vehicle
 
+_BACKWARD_SHARE = 0.5
+"""Of its least speed: how fast a wheel may turn against its bias, without being caught there."""
+
 
 class WheelAllocator(Record):
     shares: Array = shaped(MAX_WHEELS, 3)
     """The pseudo-inverse of the axes: least squares, also for wheels that span less than 3-D."""
     wanted_nm: Array = shaped(MAX_WHEELS)
     free: Array = shaped(MAX_WHEELS)
+    sense: Array = shaped(MAX_WHEELS)
+    """The sign of the bias, for a wheel with a least speed."""
 
 
 def prepare_allocator(allocator: WheelAllocator, craft: Vehicle) -> None:
@@ -36,7 +41,8 @@ def allocate_to_wheels(
     """Add to `torques_nm`, to give the body as much of the torque as the limits allow.
 
     The least-norm solution is followed until a wheel meets its torque or momentum limit. While
-    the others still span three dimensions they take over what is left, in the same way.
+    the others still span three dimensions they take over what is left, in the same way. A wheel
+    may rest at its least speed for long, so then the others go on with their own shares anyway.
     """
     share_among_working(allocator, craft, available, torque_b_nm)
     left_b_nm = torque_b_nm
@@ -44,7 +50,9 @@ def allocate_to_wheels(
         share, first_full = 1.0, -1
         for wheel in range(craft.wheel_count):
             wanted = allocator.wanted_nm[wheel]
-            most = wheel_room_nm(craft, available, wheel, speeds_rad_s[wheel], wanted, step_s)
+            most = wheel_room_nm(
+                allocator, craft, available, wheel, speeds_rad_s[wheel], wanted, step_s
+            )
             room = max(0.0, most - math.copysign(1.0, wanted) * torques_nm[wheel])
             if room < share * abs(wanted):
                 share, first_full = room / abs(wanted), wheel
@@ -56,12 +64,18 @@ def allocate_to_wheels(
             return
         allocator.free[first_full] = False
         left_b_nm = (1.0 - share) * left_b_nm
+        slowing = allocator.wanted_nm[first_full] * allocator.sense[first_full] < 0.0
         if not _share_among_free(allocator, craft, left_b_nm):
-            return
+            most = available[first_full] * craft.wheel_max_torque_nm[first_full]
+            if not slowing or abs(torques_nm[first_full]) > 0.999 * most:
+                return
+            for wheel in range(craft.wheel_count):
+                allocator.wanted_nm[wheel] *= (1.0 - share) * allocator.free[wheel]
 
 
 @formula
 def wheel_room_nm(
+    allocator: WheelAllocator,
     craft: Vehicle,
     available: Array,
     wheel: int,
@@ -75,6 +89,8 @@ def wheel_room_nm(
     end_nms = craft.wheel_max_momentum_nms[wheel]
     if least > 0.0 and speed <= -RUNNING_SHARE * least:
         end_nms = -inertia * least
+    elif direction * allocator.sense[wheel] < 0.0:
+        end_nms = _BACKWARD_SHARE * inertia * least
     return float(
         min(
             available[wheel] * craft.wheel_max_torque_nm[wheel],

@@ -27,6 +27,7 @@ class DampingGains(Record):
     b_dot_nms: float
     """The coils' torque per rate across the field."""
     wheel_damping_nms: float
+    wheel_damping_per_s: float
     unloading_per_s: float
     step_s: float
     cycle_s: float
@@ -41,8 +42,15 @@ def prepare_damping(
     gains.b_dot_nms = min(
         _GAIN_IN_ORBITAL_RATES * mean_motion_rad_s * moments.mean(), 0.5 * moments[0] / cycle_s
     )
-    gains.wheel_damping_nms = min(0.2 / wheel_latency_s(craft, step_s), 0.5) * moments[0]
+    gains.wheel_damping_per_s = min(0.2 / wheel_latency_s(craft, step_s), 0.5)
+    gains.wheel_damping_nms = gains.wheel_damping_per_s * moments[0]
     gains.unloading_per_s, gains.step_s, gains.cycle_s = 2.0 * mean_motion_rad_s, step_s, cycle_s
+
+
+@formula
+def knows_field(gains: DampingGains, estimate: Estimate) -> bool:
+    """From the magnetometer, or from the model and the attitude."""
+    return estimate.attitude_known or estimate.time_s - estimate.field_time_s < 3.0 * gains.cycle_s
 
 
 @formula
@@ -50,8 +58,9 @@ def b_dot_request(gains: DampingGains, craft: Vehicle, estimate: Estimate) -> To
     """In a slow tumble the coils also cancel the residual dipole, which would keep it swinging."""
     field, rate = vec3(estimate.measured_field_b_t), vec3(estimate.rate_b_rad_s)
     age_s, cancel = estimate.time_s - estimate.field_time_s, -vec3(craft.residual_dipole_b_a_m2)
-    if age_s > 3.0 * gains.cycle_s or field == ZERO:
-        return TorqueRequest(ZERO, False, False, ZERO, cancel, math.inf)
+    if age_s > 3.0 * gains.cycle_s or field == ZERO:  # the attitude may still give the field
+        torque = -gains.b_dot_nms * rate if estimate.attitude_known else ZERO
+        return TorqueRequest(ZERO, False, False, torque, cancel, math.inf)
     if not (estimate.rate_known and estimate.gyro_works):  # a filter alone can alias a spin
         field_rate = vec3(estimate.field_rate_b_t_s)
         slow = (
@@ -86,7 +95,7 @@ def wheel_damping_request(
     wheels_nm, coils_nm = -gains.wheel_damping_nms * rate, ZERO
     if norm(stored) > _WHEEL_SHARE * capacity_nms and dot(wheels_nm, stored) < 0.0:
         wheels_nm = wheels_nm - dot(wheels_nm, unit(stored)) * unit(stored)
-    if estimate.attitude_known or estimate.time_s - estimate.field_time_s < 3.0 * gains.cycle_s:
+    if knows_field(gains, estimate):
         coils_nm = -gains.unloading_per_s * (mat3(craft.inertia_kg_m2) @ rate + stored)
     return TorqueRequest(
         wheels_nm, True, False, coils_nm, -vec3(craft.residual_dipole_b_a_m2), math.inf

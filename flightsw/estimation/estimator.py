@@ -78,6 +78,7 @@ def observe(
         nominal,
         suite,
         fdir,
+        estimator.probes,
         event_buffer,
         sensors,
         last,

@@ -20,6 +20,7 @@ from flightsw.estimation.mekf.state import (
     attitude_sigma_rad,
     body_rate,
     coil_gain,
+    group,
     start_mekf,
     widen,
 )
@@ -30,6 +31,7 @@ from flightsw.estimation.mekf.updates import (
     update_with,
 )
 from flightsw.estimation.state import Estimator
+from flightsw.estimation.wheels import follow_filter
 from flightsw.fdir.sensors import (
     DOUBTED_AFTER,
     count_outlier,
@@ -90,7 +92,7 @@ def update_filter(
     mekf, suite, fdir = estimator.mekf, estimator.suite, estimator.fdir
     if estimator.wheels.measured and span_s > 0.0:
         wheels = vec3(estimator.estimate.wheel_momentum_b_nms)
-        update_tachometers(mekf, wheels, estimator.wheels.reading_variance, span_s)
+        update_tachometers(mekf, wheels, estimator.wheels, span_s)
     for index in range(suite.count):
         part = suite.fitted[index]
         kind, row, then = suite.measurement[part], suite.row[part], now
@@ -124,6 +126,9 @@ def update_filter(
     apply_correction(mekf, estimator.nominal)
     if not _is_sound(mekf, estimator.nominal, norm(body_rate(mekf)) * span_s):
         _drop_attitude(estimator, event_buffer, -1)
+    elif not suite.ideal:
+        stored = group(mekf.offset, mekf.wheels)
+        follow_filter(estimator.wheels, estimator.nominal, suite, fdir, stored, estimator.step_s)
 
 
 @formula

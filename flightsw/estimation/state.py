@@ -8,6 +8,7 @@ from flightsw.estimation.mekf.state import Mekf
 from flightsw.estimation.orbit import Navigator, carry_orbit
 from flightsw.estimation.rates import RateEstimator
 from flightsw.estimation.wheels import WheelEstimator
+from flightsw.fdir.probes import Probes
 from flightsw.fdir.sensors import Fdir
 from flightsw.jit.kernel import formula
 from flightsw.jit.records import Array, Record, shaped
@@ -26,6 +27,7 @@ class Estimator(Record):
     suite: SensorSuite
     environment_table: EnvironmentTable
     fdir: Fdir
+    probes: Probes
     wheels: WheelEstimator
     navigator: Navigator
     mekf: Mekf

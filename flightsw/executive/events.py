@@ -39,6 +39,8 @@ def logged_event(code: int, first: int, second: int, names: dict[int, str]) -> E
             reason = f"{names.get(first)} keeps disagreeing with it"
             unsound = "the craft turns too fast for the filter, or it is too uncertain"
             return {"event": "attitude_dropped", **_warning(reason if first >= 0 else unsound)}
+        case EventCode.FALL_BACK if first:
+            return {"event": "back_on_wheels", "reason": "enough wheels work again"}
         case EventCode.FALL_BACK:
             reason = "too few wheels work, so the coils join in; keep-out cones no longer apply"
             return {"event": "fall_back", **_warning(reason)}
@@ -50,7 +52,7 @@ def _answer(part: int, fault: int) -> str:
     if fault == Fault.WEAK:
         return "its commands are raised to make up for it"
     if part in parts.WHEELS or part in parts.TORQUERS:
-        return "the others take over if they can"
+        return "the others take over if they can, and it will be tried again"
     if part in parts.TACHOMETERS:
         return "the wheel's speed is worked out from its commands"
     return "the orbit is propagated" if part == parts.GNSS else "the filter goes on without it"

@@ -11,6 +11,7 @@ from flightsw.config import FlightConfig
 from flightsw.control.damping import prepare_damping
 from flightsw.control.pd import LAWS
 from flightsw.control.spin import prepare_spin, safe_spin_rad_s
+from flightsw.control.unloading import prepare_unloading
 from flightsw.devices.assembly import describe_vehicle
 from flightsw.devices.catalog import GYRO
 from flightsw.devices.suite import describe_suite
@@ -50,7 +51,7 @@ def _initial_state(config_json: str) -> Records[FlightState]:
     prepare_coil_driver(allocator.coils, state.estimator.suite, craft, step_s)
     allocator.null_motion.bias_speed_rad_s[: craft.wheel_count] = config.wheel_bias_rad_s
     prepare_damping(state.damping, craft, mean_motion, step_s, allocator.coils.cycle_ticks * step_s)
-    state.unloading.gain_per_s = 2.0 * mean_motion * config.unloads
+    prepare_unloading(state.unloading, craft, mean_motion, config.unloads)
     if (wheels := config.wheels_with_bias) and wheels.is_biased:
         state.unloading.bias_b_nms[:] = wheel_momentum_b_nms(
             craft, allocator.null_motion.bias_speed_rad_s

@@ -2,25 +2,30 @@
 
 import math
 
-from flightsw.control.damping import b_dot_request, wheel_damping_request
+from flightsw.control.damping import b_dot_request, knows_field, wheel_damping_request
 from flightsw.control.electrodynamic import electrodynamic_torque
 from flightsw.control.lqr import covers, lqr_torque
 from flightsw.control.pd import gyroscopic_change, pd_torque
 from flightsw.control.spin import spin_request
-from flightsw.control.unloading import unloading_torque
+from flightsw.control.sun_safe import (
+    holding_torque_of_wheels,
+    spin_takes_over,
+    spin_up_torque_of_coils,
+)
+from flightsw.control.unloading import holdable_share, planned_unloading_torque, unloading_torque
 from flightsw.estimation.state import believed_vehicle
 from flightsw.executive.state import FlightState, is_pointing, tracker_in_use
 from flightsw.guidance.tracking_error import TrackingError
 from flightsw.jit.kernel import formula
 from flightsw.math.motion import Motion
 from flightsw.math.quaternions import quat, rotate_back
-from flightsw.math.vectors import ZERO, Vec3, norm, unit, vec3
+from flightsw.math.vectors import ZERO, Vec3, norm, store, unit, vec3
 from flightsw.messages.frames import Mode
 from flightsw.messages.stages import ActuatorSet, TorqueRequest, Tracker
-from flightsw.modes.conditions import ATTITUDE_KNOWN, CALM
+from flightsw.modes.conditions import ACTUATORS_LOST, ATTITUDE_KNOWN, CALM
 from flightsw.modes.table import LawFamily, law_family
 from flightsw.vehicle.disturbances import OrbitConditions
-from flightsw.vehicle.vehicle import Vehicle
+from flightsw.vehicle.vehicle import Vehicle, wheel_momentum_b_nms
 
 
 @formula
@@ -34,6 +39,9 @@ def control_request(
     estimate, on_wheels = state.estimator.estimate, state.actuators == ActuatorSet.WHEELS.value
     craft = believed_vehicle(state.estimator)
     tracker = tracker_in_use(state)
+    if state.unloading.looks_ahead:  # a wheel's bias may have changed its sign
+        bias_rad_s = state.allocator.null_motion.bias_speed_rad_s
+        store(state.unloading.bias_b_nms, wheel_momentum_b_nms(craft, bias_rad_s))
     if not is_pointing(state) or tracker == Tracker.WAITING.value:
         return _without_a_plan(state, craft, now)
     if tracker == Tracker.SPIN.value and not state.plugin_call.plugged_in:
@@ -43,7 +51,7 @@ def control_request(
     if slewing:
         torque = torque + gyroscopic_change(craft, estimate, reference, state.step_s / 2.0)
     if on_wheels:
-        shed = unloading_torque(state.unloading, vec3(estimate.wheel_momentum_b_nms))
+        shed = _unloading_torque(state, craft, reference.rate_rad_s)
         cancel = -vec3(craft.residual_dipole_b_a_m2) if state.unloading.gain_per_s > 0.0 else ZERO
         return TorqueRequest(torque, True, True, shed, cancel, math.inf)
     return TorqueRequest(ZERO, False, False, torque, ZERO, math.inf)
@@ -61,7 +69,21 @@ def _pointing_torque(
         return electrodynamic_torque(state.law, craft, now, reference, q_ib, tracking, wheels)
     if state.modes.current == Mode.TRACK.value and covers(state.lqr, estimate.time_s):
         return lqr_torque(state.lqr, tracking, estimate.time_s)
-    return pd_torque(state.law, craft, tracking)
+    torque = pd_torque(state.law, craft, tracking)
+    if state.unloading.looks_ahead and craft.wheel_count == 3 and state.law.rate_gain_nms > 0.0:
+        # A PD law is a rate loop, and the rate that it wants is where its feedback is zero.
+        gain, allocator = state.law.rate_gain_nms, state.allocator
+        wanted = vec3(estimate.rate_b_rad_s) + (torque - tracking.feedforward_b_nm) / gain
+        share = holdable_share(
+            state.unloading,
+            craft,
+            estimate,
+            wanted,
+            allocator.wheels.shares,
+            allocator.null_motion.bias_speed_rad_s,
+        )
+        torque = torque - gain * (1.0 - share) * wanted
+    return torque
 
 
 @formula
@@ -71,15 +93,35 @@ def follows_trajectory(state: FlightState) -> bool:
 
 
 @formula
+def _unloading_torque(state: FlightState, craft: Vehicle, reference_rate_b_rad_s: Vec3) -> Vec3:
+    estimator, allocator = state.estimator, state.allocator
+    if not (state.unloading.looks_ahead and estimator.estimate.attitude_known):
+        return unloading_torque(state.unloading, vec3(estimator.estimate.wheel_momentum_b_nms))
+    return planned_unloading_torque(
+        state.unloading,
+        craft,
+        estimator.estimate,
+        estimator.environment_table,
+        reference_rate_b_rad_s,
+        allocator.wheels.shares,
+        allocator.null_motion.bias_speed_rad_s,
+    )
+
+
+@formula
 def _without_a_plan(state: FlightState, craft: Vehicle, now: OrbitConditions) -> TorqueRequest:
     """Sun-safe where the craft has an axis for it and is not tumbling; else rate damping."""
     estimate, sun_safe = state.estimator.estimate, state.sun_safe
+    has_field = knows_field(state.damping, estimate)
     if law_family(state.modes.current) == LawFamily.SAFE.value and sun_safe.rate_rad_s > 0.0:
         rate = vec3(estimate.rate_b_rad_s if estimate.rate_known else estimate.rough_rate_b_rad_s)
-        has_field = estimate.time_s - estimate.field_time_s < 3.0 * state.damping.cycle_s
-        if has_field and norm(rate) < sun_safe.rate_rad_s + state.thresholds.tumbling_rad_s:
+        slow = norm(rate) < sun_safe.rate_rad_s + state.thresholds.tumbling_rad_s
+        sun_b = _sun_b(state, now)
+        if slow and estimate.rate_known and _holds_panel(state, craft, sun_b, has_field):
+            return _holding_request(state, craft, sun_b, has_field)
+        if has_field and slow:
             if rate != ZERO:
-                return spin_request(sun_safe, craft, estimate, rate, _sun_b(state, now))
+                return spin_request(sun_safe, craft, estimate, rate, sun_b)
             if norm(vec3(estimate.field_rate_b_t_s)) < 2.0 * sun_safe.rate_rad_s * norm(
                 vec3(estimate.field_b_t)
             ):
@@ -87,10 +129,43 @@ def _without_a_plan(state: FlightState, craft: Vehicle, now: OrbitConditions) ->
                 return TorqueRequest(
                     ZERO, False, False, ZERO, -vec3(craft.residual_dipole_b_a_m2), math.inf
                 )
-    if state.actuators == ActuatorSet.WHEELS.value and state.conditions & CALM != 0:
+    # With no field, a tumble that the wheels cannot hold is still slower for their help.
+    calm = state.conditions & CALM != 0 or (estimate.rate_known and not has_field)
+    if state.actuators == ActuatorSet.WHEELS.value and calm:
         bias, capacity = vec3(state.unloading.bias_b_nms), state.thresholds.wheel_capacity_nms
         return wheel_damping_request(state.damping, craft, estimate, bias, capacity)
     return b_dot_request(state.damping, craft, estimate)
+
+
+@formula
+def _wheels_hold(state: FlightState) -> bool:
+    return state.actuators == ActuatorSet.WHEELS.value and state.conditions & ACTUATORS_LOST == 0
+
+
+@formula
+def _holds_panel(state: FlightState, craft: Vehicle, sun_b: Vec3, has_field: bool) -> bool:
+    law, wheels_hold = state.sun_safe, _wheels_hold(state)
+    if has_field and not law.spun_up:
+        law.spun_up = spin_takes_over(law, craft, state.estimator.estimate, sun_b, wheels_hold)
+    return not law.spun_up and (has_field or wheels_hold)
+
+
+@formula
+def _holding_request(
+    state: FlightState, craft: Vehicle, sun_b: Vec3, has_field: bool
+) -> TorqueRequest:
+    """Wheels with a least speed cannot be run down, so they hold the panel with no spin."""
+    law, estimate, wheels_hold = state.sun_safe, state.estimator.estimate, _wheels_hold(state)
+    spins = has_field and not (wheels_hold and state.unloading.looks_ahead)
+    gain_per_s = state.damping.wheel_damping_per_s
+    wheels_nm = holding_torque_of_wheels(law, craft, estimate, sun_b, spins, gain_per_s)
+    coils_nm = ZERO
+    if spins:
+        coils_nm = spin_up_torque_of_coils(law, craft, estimate, sun_b, wheels_hold)
+    elif has_field:
+        coils_nm = _unloading_torque(state, craft, ZERO)
+    cancel, drives = -vec3(craft.residual_dipole_b_a_m2), craft.wheel_count > 0
+    return TorqueRequest(wheels_nm, drives, False, coils_nm, cancel, math.inf)
 
 
 @formula

@@ -10,6 +10,7 @@ from flightsw.jit.kernel import formula
 from flightsw.math.quaternions import vector_part
 from flightsw.math.vectors import norm, vec3
 from flightsw.messages.events import EventCode, log_event
+from flightsw.messages.frames import Mode
 from flightsw.messages.stages import ActuatorSet, Tracker
 from flightsw.modes.conditions import Departure, actuators_suffice, mode_conditions
 from flightsw.modes.table import next_mode
@@ -22,17 +23,17 @@ def choose_mode(state: FlightState, tracking: TrackingError) -> None:
         state.estimator.nominal,
         state.estimator.fdir.availability,
     )
-    if (
-        state.falls_back
-        and not actuators_suffice(state.actuators, craft, available)
-        and actuators_suffice(ActuatorSet.ALL.value, craft, available)
-    ):
-        state.actuators, state.tracker = ActuatorSet.ALL.value, Tracker.WAITING.value
-        log_event(state.event_buffer, EventCode.FALL_BACK, 0, 0)
+    if state.falls_back:
+        on_wheels = actuators_suffice(ActuatorSet.WHEELS.value, craft, available)
+        best = ActuatorSet.WHEELS.value if on_wheels else ActuatorSet.ALL.value
+        if best != state.actuators and actuators_suffice(best, craft, available):
+            state.actuators, state.tracker = best, Tracker.WAITING.value
+            log_event(state.event_buffer, EventCode.FALL_BACK, int(on_wheels), 0)
     state.conditions = mode_conditions(
         state.thresholds, state.actuators, craft, estimate, available, _departure(state, tracking)
     )
     next_mode(state.modes, state.event_buffer, state.conditions, state.step_s)
+    state.sun_safe.spun_up = state.sun_safe.spun_up and state.modes.current == Mode.SAFE.value
 
 
 @formula

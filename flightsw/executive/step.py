@@ -3,7 +3,8 @@
 estimate and monitor -> reference -> tracking error -> mode -> control law -> allocation -> limits
 """
 
-from flightsw.allocation.allocator import allocate, allocate_combined
+from flightsw.allocation.allocator import allocate, allocate_combined, follow_senses
+from flightsw.allocation.coil_driver import on_time_s
 from flightsw.allocation.limits import limit_command
 from flightsw.allocation.null_motion import follow_null_motion
 from flightsw.control.trajectory import trajectory_cost
@@ -12,6 +13,7 @@ from flightsw.estimation.state import believed_vehicle, conditions_now
 from flightsw.executive.laws import control_request, follows_trajectory
 from flightsw.executive.mode_choice import choose_mode
 from flightsw.executive.state import FlightState, Stage, is_pointing
+from flightsw.fdir.probes import add_probes
 from flightsw.guidance.reference import Knot, inertial_reference
 from flightsw.guidance.tracking_error import store_error, tracking_error_of
 from flightsw.jit.kernel import formula, kernel
@@ -59,6 +61,7 @@ def flight_step(
                 store_error(state.error, tracking)
                 state.stage = Stage.MODE_CHOSEN.value
                 return events.count > 0
+        follow_senses(state.allocator, craft, estimate)
         if follows_trajectory(state):
             trajectory_cost(
                 state.trajectory, craft, estimate, reference, state.step_s, state.input_cost
@@ -75,6 +78,8 @@ def flight_step(
             allocate(
                 state.allocator, estimator.nominal, estimate, available, request, electric, command
             )
+        on_s = on_time_s(state.allocator.coils, estimate)
+        add_probes(estimator.probes, estimator.fdir, craft, state.step_s, on_s, command)
     limit_command(estimator.nominal, command)
     _report(state, reference, command)
     state.stage = Stage.START.value

@@ -12,13 +12,13 @@ from flightsw.messages.frames import ActuatorCommand, SensorFrame
 from flightsw.vehicle.vehicle import Vehicle
 
 _STRIKES, _LONGEST_TRIAL = 4, 40
-_DEAD_BELOW, _WEAK_BELOW = 0.15, 0.85
+DEAD_BELOW, _WEAK_BELOW = 0.15, 0.85
 """As shares of the command."""
 
 
 @formula
 def declare_actuator(fdir: Fdir, event_buffer: EventBuffer, part: int, strength: float) -> None:
-    share = 0.0 if strength < _DEAD_BELOW else strength if strength < _WEAK_BELOW else 1.0
+    share = 0.0 if strength < DEAD_BELOW else strength if strength < _WEAK_BELOW else 1.0
     if FIRST_TORQUER <= part < PART_COUNT:
         fdir.availability.coils[part - FIRST_TORQUER] = share
     elif FIRST_WHEEL <= part < FIRST_TORQUER:
@@ -35,10 +35,10 @@ def monitor_coils(
     sensors: SensorFrame,
     last: ActuatorCommand,
 ) -> None:
-    """By the current that each draws, against its command."""
+    """By the current that each draws, against its command. A dead one gets only probes."""
     for coil in range(craft.coil_count):
         asked, believed = abs(last.dipole_b_a_m2[coil]), fdir.availability.coils[coil]
-        if asked > 0.0 and last.coil_on_s > 0.0 and believed > 0.0:
+        if asked > 0.0 and last.coil_on_s > 0.0 and not fdir.shut_out[FIRST_TORQUER + coil]:
             given = abs(sensors.reading[COIL_MONITOR, coil]) / asked
             differs = abs(min(given, 1.0) - believed) > 0.1
             fdir.coil_strikes[coil] = fdir.coil_strikes[coil] + 1 if differs else 0

@@ -12,6 +12,7 @@ from flightsw.modes.table import Condition
 from flightsw.vehicle.vehicle import Vehicle
 
 _ORIENTED_SIGMA_RAD, _LOST_SIGMA_RAD = math.radians(5.0), math.radians(20.0)
+_STALE_S = 300.0
 (
     ACTUATORS_LOST,
     ACTUATORS_AVAILABLE,
@@ -64,10 +65,12 @@ def mode_conditions(
         conditions |= LOST
     elif sigma < _ORIENTED_SIGMA_RAD:
         conditions |= ATTITUDE_KNOWN
-    sensing = conditions & ATTITUDE_KNOWN or available.attitude_sensors
-    conditions |= SENSORS_AVAILABLE if sensing else SENSORS_LOST
+    sensing = conditions & ATTITUDE_KNOWN != 0 or available.attitude_sensors
     if estimate.rate_known:
         conditions |= _rate_conditions(limits, actuators, craft, estimate, departure.tumble_rad_s)
+        has_field = estimate.attitude_known or estimate.time_s - estimate.field_time_s < _STALE_S
+        sensing = sensing and (has_field or conditions & CALM != 0)  # else nothing can slow it
+    conditions |= SENSORS_AVAILABLE if sensing else SENSORS_LOST
     if estimate.attitude_known:
         slow = departure.rate_rad_s < limits.on_target_rad_s
         conditions |= ON_TARGET if departure.chord < limits.on_target_chord and slow else 0

@@ -78,6 +78,13 @@ TRANSITIONS = (
         10,
         "calm and oriented",
     ),
+    Transition(
+        (Mode.DETUMBLE,),
+        Mode.SAFE,
+        Condition.SENSORS_LOST | Condition.CALM,
+        300,
+        "too few sensors work",
+    ),
     Transition((Mode.ACQUIRE,), Mode.TRACK, Condition.ON_TARGET, 10, "close to the reference"),
     Transition((Mode.TRACK,), Mode.ACQUIRE, Condition.OFF_TARGET, 0, "far from the reference"),
     Transition(

@@ -19,6 +19,7 @@ from flightsw.estimation.mekf.state import (
     group,
     inertia_change,
 )
+from flightsw.estimation.wheels import WheelEstimator
 from flightsw.jit.kernel import formula
 from flightsw.jit.rows import clear
 from flightsw.math.quaternions import conjugate, quat, rotate, rotate_back, shortest, vector_part
@@ -96,13 +97,16 @@ def update_with(
 
 
 @formula
-def update_tachometers(mekf: Mekf, momentum_b_nms: Vec3, variance: float, span_s: float) -> None:
+def update_tachometers(
+    mekf: Mekf, momentum_b_nms: Vec3, wheels: WheelEstimator, span_s: float
+) -> None:
     """They have been screened one by one. So a large innovation comes from the wheels' model."""
     clear(mekf.kalman.jacobian_h, mekf.kalman.width)
+    seen = mat3(wheels.seen_b)
     for index in range(3):
-        _set_column(mekf, mekf.wheels, index, AXES[index])
-    residual = momentum_b_nms - group(mekf.offset, mekf.wheels)
-    noise = variance + (_FINEST_RATE_RAD_S / mekf.inertia_inverse[0, 0]) ** 2
+        _set_column(mekf, mekf.wheels, index, seen[index])
+    residual = seen @ (momentum_b_nms - group(mekf.offset, mekf.wheels))
+    noise = wheels.reading_variance + (_FINEST_RATE_RAD_S / mekf.inertia_inverse[0, 0]) ** 2
     noises, p = Vec3(noise, noise, noise), mekf.kalman.covariance
     innovation = innovation_of(mekf.kalman, residual, noises)
     if _chi_square(innovation) > GATE:
