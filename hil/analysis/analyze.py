@@ -84,7 +84,7 @@ def reopen_analysis(path: Path) -> Outcome[Store]:
     if not store.done.any():
         raise InputError(f"{path}: holds no results yet")
     summary = summarize_analysis(store, space) | {"likely_slips": slips_in(scenario)}
-    _add_commands(summary, summary["library"] and summary["library"]["name"])
+    _add_commands(summary, (store.manifest.get("library") or {}).get("name"))
     return Outcome(store, summary, None)
 
 

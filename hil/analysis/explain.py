@@ -96,6 +96,7 @@ def _summarize(log: VariantLog, scenario: Scenario, figure: str | None) -> Summa
         "other_seeds": [result["figures"].get(name) for result in seeds],
         "causes": causes,
         "others": others,
+        "limited_by": own["limited_by"],
         "notes": own["notes"],
         "warnings": own["notes"],
         "likely_slips": slips_in(scenario),

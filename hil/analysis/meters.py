@@ -14,6 +14,7 @@ from hil.metrics.pointing import Goals, PointingMeter
 from hil.metrics.summary import RunFigures
 from hil.record.columns import Splitter, as_numbers, places_in, pointing_columns, truth_columns
 from hil.record.pointing import Pointing
+from hil.record.telemetry import Batch
 from hil.scenario.resolved import Scenario
 
 _COUNTS = ("plans_refused", "commands_past_limit")
@@ -32,7 +33,11 @@ class FullMeter:
 
     def add(self, rows: Records[TruthSample]) -> None:
         if len(rows):
-            self.run.add(self._truth(rows) | self._pointing(self._pointing_of(rows)))
+            self.run.add(self.batch_of(rows))
+
+    def batch_of(self, rows: Records[TruthSample]) -> Batch:
+        """Valid until the next call."""
+        return self._truth(rows) | self._pointing(self._pointing_of(rows))
 
 
 class QuickMeter:

@@ -1,10 +1,12 @@
 """The changes that `hil explain` tries. Each takes away one thing that may limit the craft."""
 
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from flightsw.devices.star_tracker import StarTracker
 from hil.analysis.variants import Changes, variant
 from hil.errors import InputError
 from hil.scenario.requirements import NEEDED_FOR
@@ -34,6 +36,8 @@ _WITH_EXACT = {
     "dipole_drift_per_orbit": "with no drift of the residual dipole",
     "dipole_sunlit_fraction": "with the same residual dipole in sunlight and eclipse",
     "coil_gain_error": "with the coils' gains known exactly",
+    "clock_error_s": "with the onboard clock set right",
+    "sunlit_warming_k": "with no drift of the sensors with temperature",
 }
 _GAINS = (
     *("attitude_gain_nm", "rate_gain_nms", "lorentz_gain_m2_v", "lorentz_rate_gain_m2_s_v"),
@@ -106,8 +110,22 @@ def _disturbances(tables: Tables, scenario: Scenario) -> Iterator[Trial]:
 
 def _model_errors(tables: Tables, scenario: Scenario) -> Iterator[Trial]:
     truth, exact = tables["true"], type(scenario.file.truth)().model_dump()
-    if truth.get("realistic"):
-        yield Trial("without the errors of the realistic world", {"truth.realistic": False})
+    if truth["as_built"]:
+        text = "without the errors of the craft as built"
+        yield Trial(text, {"truth.as_built": False, "truth.realistic": True})
+    if truth["realistic"]:
+        both: Changes = {"truth.as_built": False} if truth["as_built"] else {}
+        yield Trial("without the errors of the realistic world", {"truth.realistic": False} | both)
+    if truth["noise_factor"] > 1:
+        yield Trial("with the sensors' noise as it is described", {"truth.noise_factor": 1.0})
+    for key in (
+        "magnetorquers",
+        "wheels",
+        *(f"sensors.{each}" for each in truth.get("sensors", ())),
+    ):
+        if key.partition(".")[0] in truth:
+            words = _words_for(key.removeprefix("sensors."))
+            yield Trial(f"with the {words} built and wired as described", {f"truth.{key}": None})
     onboard = tables["spacecraft"].get("residual_dipole_a_m2", _ZERO)
     if np.any(onboard) and truth.get("residual_dipole_a_m2", onboard) != onboard:
         text = "with the residual dipole measured exactly"
@@ -124,15 +142,31 @@ def _sensors(tables: Tables, scenario: Scenario) -> Iterator[Trial]:
     # What concerns the sensors goes with them.
     faults = [each for each in tables["faults"] if each["part"].startswith(_ACTUATOR_PARTS)]
     ideal |= {"faults": faults} if faults != tables["faults"] else {}
+    ideal |= {"truth.sensors": None} if "sensors" in tables["truth"] else {}
     for table in ("requirements", "analysis_requirements"):
         ideal |= {f"{table}.{k}": None for k in tables[table] if NEEDED_FOR.get(k) == "sensors"}
     yield Trial("with ideal measurements in place of the sensors", ideal)
     for name, fitted in scenario.file.sensors:
-        words = _SENSOR_NAMES.get(name, name.replace("_", " "))
+        words = _words_for(name)
         if fitted is None and name in ("gyro", "star_tracker", "gnss"):
             yield Trial(f"with an ordinary {words} added", {f"sensors.{name}": {}})
         elif fitted is not None and (name != "tachometers" or scenario.file.wheels):
             yield from _one_sensor(dict(fitted), f"sensors.{name}", words, tables)
+    if tracker := scenario.file.sensors.star_tracker:
+        yield from _clear_sky(tracker)
+
+
+def _words_for(part: str) -> str:
+    return _SENSOR_NAMES.get(part, part.replace("_", " "))
+
+
+def _clear_sky(tracker: StarTracker) -> Iterator[Trial]:
+    """For a star tracker that is blind."""
+    roll, pitch, yaw = tracker.mounting_deg
+    key, turned = "sensors.star_tracker", [roll - math.copysign(180, roll), pitch, yaw]
+    yield Trial("with the star tracker looking the opposite way", {f"{key}.mounting_deg": turned})
+    yield Trial("with a star tracker that the Sun does not blind", {f"{key}.sun_exclusion_deg": 0})
+    yield Trial("with a star tracker that sees at any rate", {f"{key}.max_rate_deg_s": 360})
 
 
 def _one_sensor(given: Tables, prefix: str, words: str, tables: Tables) -> Iterator[Trial]:

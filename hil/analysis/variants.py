@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from flightsw.messages.events import Event
 from flightsw.plugins import copies_of
 from groundsim.simulator import SimulationError
 from hil.analysis.cases import POINTING
@@ -15,7 +16,9 @@ from hil.analysis.meters import FullMeter
 from hil.analysis.own_code import OwnCode
 from hil.analysis.workers import Workers, job_size
 from hil.errors import InputError
-from hil.metrics.summary import judged
+from hil.metrics.causes import limited_by
+from hil.metrics.failure import Cause
+from hil.metrics.summary import judged, last_gains
 from hil.record.events import jsonable
 from hil.scenario.loading import resolve
 from hil.scenario.overrides import apply_override
@@ -27,6 +30,8 @@ Changes = dict[str, Any]
 """By dotted key, as `--set` takes them. None removes a key."""
 Result = dict[str, Any]
 _RESULT_KEYS = ("passed", "status", "error", "pointing", "requirements", "figures")
+_LATER_KEYS = ("notes", "limited_by")
+"""Of lists, which the folders of earlier releases lack."""
 
 
 def variant(scenario: Scenario, changes: Changes) -> Scenario:
@@ -53,7 +58,8 @@ class VariantLog(CaseLog):
 
     def _take(self, cases: slice, result: dict[str, Any]) -> None:
         taken = [
-            {key: each[key] for key in _RESULT_KEYS} | {"notes": list(each.get("notes", ()))}
+            {key: each[key] for key in _RESULT_KEYS}
+            | {key: list(each.get(key, ())) for key in _LATER_KEYS}
             for each in result["results"]
         ]
         self.results |= dict(enumerate(taken, start=cases.start))
@@ -64,6 +70,8 @@ class _Job(NamedTuple):
     scenarios: list[tuple[dict[str, Any], str | None] | str]
     """Each as its document and its orbit file's text, or else why it cannot be."""
     code: OwnCode
+    explains: bool = False
+    """Whether to find what limits case 0, if it fails."""
 
 
 def fly_variants(
@@ -90,9 +98,9 @@ def fly_variants(
         return changed.document(), changed.start.file_text
 
     def jobs(log: VariantLog) -> Iterator[_Job]:
-        runs = len(log.done)
+        runs, explains = len(log.done), options["kind"] == "explanation"
         for part in log.missing(range(runs), job_size(runs, scenario.steps)):
-            yield _Job(part.start, [packed(changes_of(case)) for case in part], code)
+            yield _Job(part.start, [packed(changes_of(case)) for case in part], code, explains)
 
     def fly(log: VariantLog, workers: Workers) -> None:
         for result in workers.run(_fly_job, jobs(log)):
@@ -109,12 +117,11 @@ def _fly_job(job: _Job) -> dict[str, Any]:
     if job.code.library:
         job.code.library.check_unchanged()
     results = []
-    for each in job.scenarios:
+    for case, each in enumerate(job.scenarios, start=job.first_case):
         try:
-            with copies_of(job.code.plugins):
-                results.append(
-                    _not_flown("refused", each) if isinstance(each, str) else _fly(*each, job.code)
-                )
+            if isinstance(each, str):
+                raise InputError(each)
+            results.append(_fly(*each, job.code, job.explains and case == 0))
         except InputError as error:
             results.append(_not_flown("refused", str(error)))
         except SimulationError as error:
@@ -122,23 +129,46 @@ def _fly_job(job: _Job) -> dict[str, Any]:
     return {"first_case": job.first_case, "results": jsonable(results)}
 
 
-def _fly(document: dict[str, Any], orbit_text: str | None, code: OwnCode) -> Result:
-    scenario = resolve(document, lambda _: orbit_text or "")
-    check_a_target_rises(scenario)
-    flight = Flight(scenario, code.library)
-    meter = FullMeter(scenario, flight.goals)
-    for rows in flight.rows(meter.event):
-        meter.add(rows)
-    figures, requirements = meter.figures(), judged(scenario, meter.run, is_complete=True)
-    return {
+def _fly(document: dict[str, Any], orbit_text: str | None, code: OwnCode, explains: bool) -> Result:
+    events: list[Event] = []
+
+    def note(event: Event) -> None:
+        meter.event(event)
+        if explains:
+            events.append(event)
+
+    with copies_of(code.plugins):
+        scenario = resolve(document, lambda _: orbit_text or "")
+        check_a_target_rises(scenario)
+        flight = Flight(scenario, code.library)
+        meter = FullMeter(scenario, flight.goals)
+        for rows in flight.rows(note):
+            meter.add(rows)
+    groups, requirements = meter.run.groups(), judged(scenario, meter.run, is_complete=True)
+    result = {
         "passed": all(each["passed"] for each in requirements),
         "status": "complete",
         "error": None,
-        "pointing": meter.run.groups()["pointing"],
+        "pointing": groups["pointing"],
         "requirements": requirements,
-        "figures": {name: value for name, value in figures.items() if value is not None},
+        "figures": {name: value for name, value in meter.figures().items() if value is not None},
         "notes": meter.run.notes(),
     }
+    if explains and not result["passed"]:
+        result["limited_by"] = _causes(scenario, code, result | groups, events)
+    return result
+
+
+def _causes(scenario: Scenario, code: OwnCode, found: Result, events: list[Event]) -> list[Cause]:
+    """It is flown again, since no telemetry is kept, and only the verdict says where to look."""
+    summary = found | {"duration_s": scenario.last_tick_s, "gains": last_gains(events), "link": {}}
+    if code.library:
+        events = [{"event": "connected", "flight_side": "library"}, *events]
+    with copies_of(code.plugins):
+        flight = Flight(scenario, code.library)
+        meter = FullMeter(scenario, flight.goals)
+        batches = (meter.batch_of(rows) for rows in flight.rows() if len(rows))
+        return limited_by(scenario, summary, events, batches)
 
 
 def _not_flown(status: str, error: str) -> Result:

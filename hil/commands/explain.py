@@ -29,6 +29,7 @@ def _lines(summary: Summary) -> list[str]:
         f"{summary['name']}: {verdict_of(summary)}",
         *([f"  error       {summary['error']}"] if summary["error"] else []),
         *requirement_lines(summary),
+        *cause_lines(summary),
         f"  flown       {summary['runs']} runs in {summary['wall_s']:.1f} s",
         *library_lines(summary),
         f"  other seeds {', '.join(map(figure, summary['other_seeds']))}",
@@ -46,4 +47,4 @@ def _lines(summary: Summary) -> list[str]:
         lines += textwrap.wrap(
             idle, 100, initial_indent="  no help     ", subsequent_indent=" " * 14
         )
-    return [*lines, *cause_lines(summary), f"  report      {summary['report']}"]
+    return [*lines, f"  report      {summary['report']}"]

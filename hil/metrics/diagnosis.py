@@ -7,24 +7,28 @@ from typing import Any
 import numpy as np
 
 from flightsw.messages.events import Event
-from hil.metrics.evidence import Evidence
+from hil.metrics.failure import (
+    ERRORS,
+    MOST_OF_A_KIND,
+    NOTABLE_PART,
+    NOTABLE_TIME,
+    OF_POINTING,
+    OF_THE_ESTIMATE,
+    OF_THE_GOAL,
+    OF_THE_RATE,
+    Cause,
+    Failure,
+    cause,
+)
 from hil.record.columns import DISTURBANCES
-from hil.scenario.resolved import Scenario
 
-Cause = dict[str, Any]
-_ERRORS = {"max_deg", "settled_max_deg", "max_axis_deg", "settled_max_axis_deg", "settled_rms_deg"}
-_OF_THE_GOAL = {*_ERRORS, "acquire_s", "target_max_deg", "transient_cost", "settled_max_rate_deg_s"}
-_OF_POINTING = _OF_THE_GOAL | {
-    *("tracking_max_deg", "settled_tracking_max_deg", "settled_untracked_s"),
-    *("slew_max_s", "targets_skipped", "keep_out_intrusion_deg"),
-}
 _OF_ACTUATORS = {
     "dipole_fraction": "dipole",
     "wheel_torque_fraction": "torque",
     "wheel_momentum_fraction": "momentum",
     "charge_offset_m": "offset",
 }
-DIAGNOSED = {*_OF_POINTING, *_OF_ACTUATORS, "detumble_s", "safe_s"}
+DIAGNOSED = {*OF_POINTING, *OF_THE_RATE, *OF_THE_ESTIMATE, *_OF_ACTUATORS, "safe_s"}
 _TORQUES = {
     "gravity": ("gravity-gradient", "the inertia and the goal's attitude"),
     "aerodynamic": ("aerodynamic", "the altitude and the offset of the centre of mass"),
@@ -32,15 +36,6 @@ _TORQUES = {
     "solar": ("solar pressure's", "the offset of the centre of mass"),
     "random": ("random", "environment.random_torque_nm and random_torque_fraction"),
 }
-_NOTABLE_TIME = 0.02
-"""The share of the time from which a state is worth naming."""
-_NOTABLE_PART = 0.3
-"""The share of an error, or of a capacity, from which a part of it is."""
-MOST_OF_A_KIND = 3
-
-
-def cause(kind: str, text: str, **facts: Any) -> Cause:
-    return {"kind": kind, "text": text, **facts}
 
 
 def fault_text(fault: dict[str, Any]) -> str:
@@ -48,34 +43,27 @@ def fault_text(fault: dict[str, Any]) -> str:
 
 
 class Diagnosis:
-    def __init__(
-        self, scenario: Scenario, summary: dict[str, Any], failed: set[str], evidence: Evidence
-    ) -> None:
-        self._scenario, self._summary = scenario, summary
-        self._failed, self._evidence, self._peaks = failed, evidence, evidence.peaks
-        self._flight, self._maneuvers = scenario.flight, scenario.file.guidance.maneuvers
-        self._limits = {each["name"]: each["limit"] for each in summary["requirements"]}
-        self._of_pointing = bool(failed & _OF_POINTING)
-        of_reference = (self._maneuvers and not failed & _ERRORS) or not failed & _OF_THE_GOAL
-        self._error_deg = self._peaks["tracking_deg" if of_reference else "error_deg"]
+    def __init__(self, failure: Failure) -> None:
+        self._failure, self._scenario, self._summary = failure, failure.scenario, failure.summary
+        self._failed, self._evidence = set(failure.failed), failure.evidence
+        self._flight, self._peaks = failure.scenario.flight, failure.evidence.peaks
+        self._maneuvers = failure.scenario.file.guidance.maneuvers
+        self._of_pointing, self._error_deg = failure.is_of(OF_POINTING), failure.error_deg
+        self._share, self._time_s = failure.share, failure.time_s
 
-    def causes(self, events: list[Event]) -> list[Cause]:
+    def causes(self) -> list[Cause]:
+        if self._failed <= OF_THE_ESTIMATE:
+            return [*self._faults()]
         if not self._flight.closed_loop:
             return [cause("control", "there is no feedback control"), *self._saturation()]
-        modes = [*self._modes(events)]
+        modes = [*self._modes(self._failure.events)]
         idle_ticks = self._evidence.mode_ticks["safe"] + self._evidence.mode_ticks["detumble"]
-        if self._share(idle_ticks) > _NOTABLE_PART or any(m["mode"] == "safe" for m in modes):
+        if self._share(idle_ticks) > NOTABLE_PART or any(m["mode"] == "safe" for m in modes):
             # The errors of a craft that is not pointing say nothing more.
             return [*self._faults(), *modes, *self._no_estimate(), *self._saturation()]
         causes = [*modes, *self._plans(), *self._start(), *self._no_estimate(), *self._estimate()]
-        causes += [*self._saturation(), *self._sway(), *self._torques()]
+        causes += [*self._spin(), *self._saturation(), *self._sway(), *self._torques()]
         return [*(causes or self._tracking()), *self._faults()]
-
-    def _time_s(self, ticks: int) -> float:
-        return float(min(ticks * self._scenario.file.step_s, self._summary["duration_s"]))
-
-    def _share(self, ticks: int) -> float:
-        return ticks / max(1, self._evidence.ticks)
 
     def _faults(self) -> Iterator[Cause]:
         step_s, evidence = self._scenario.file.step_s, self._evidence
@@ -92,7 +80,7 @@ class Diagnosis:
         for mode in ("safe", "detumble"):
             ticks = self._evidence.mode_ticks[mode]
             asked_for = mode == "safe" and "safe_s" in self._failed
-            if ticks and (asked_for or self._share(ticks) >= _NOTABLE_TIME):
+            if ticks and (asked_for or self._share(ticks) >= NOTABLE_TIME):
                 entries = [e for e in events if e["event"] == "mode" and e.get("to") == mode]
                 why = f": {entries[-1].get('reason')}" if entries else ""
                 if not why and mode == "detumble":
@@ -108,7 +96,7 @@ class Diagnosis:
                 yield cause("plan", f"{each['name']} was not imaged: {each['skipped']}")
         if "slew_max_s" in self._failed and maneuvers["slews"]:
             planned_s = max(slew["duration_s"] for slew in maneuvers["slews"])
-            if planned_s > self._limits["slew_max_s"]:
+            if planned_s > self._failure.failed["slew_max_s"]["limit"]:
                 yield cause("plan", f"even as planned, a slew takes {planned_s:.4g} s")
             last = maneuvers["slews"][-1]
             if (end_s := last["start_s"] + last["duration_s"]) > self._summary["duration_s"]:
@@ -118,7 +106,7 @@ class Diagnosis:
         """The largest error is the first, and it dies away."""
         evidence, first_deg = self._evidence, self._evidence.first_error_deg
         is_largest = first_deg >= 0.9 * self._peaks["error_deg"]
-        if self._failed & _ERRORS and is_largest and evidence.last_error_deg < 0.5 * first_deg:
+        if self._failed & ERRORS and is_largest and evidence.last_error_deg < 0.5 * first_deg:
             text = (
                 f"the craft is {first_deg:.3g} deg off at t = {evidence.first_s:g} s, where the "
                 f"figure starts, and only {evidence.last_error_deg:.3g} deg at the end"
@@ -127,23 +115,31 @@ class Diagnosis:
 
     def _no_estimate(self) -> Iterator[Cause]:
         share = self._share(self._evidence.unestimated_ticks)
-        if share >= _NOTABLE_TIME and self._failed != {"detumble_s"}:
+        if self._failure.estimates and share >= NOTABLE_TIME and self._failed != {"detumble_s"}:
             yield cause("estimate", f"there was no attitude estimate for {share:.0%} of the time")
 
     def _estimate(self) -> Iterator[Cause]:
         off_deg = self._peaks["estimate_deg"]
-        if self._of_pointing and off_deg > _NOTABLE_PART * self._error_deg:
+        if self._of_pointing and off_deg > NOTABLE_PART * self._error_deg:
             text = f"the attitude estimate was up to {off_deg:.3g} deg off"
             yield cause(
                 "estimate", f"{text}, in an error of {self._error_deg:.3g} deg", error_deg=off_deg
             )
+
+    def _spin(self) -> Iterator[Cause]:
+        share, (wanted, off) = self._share(self._evidence.unspun_ticks), self._evidence.spin_deg_s
+        if "settled_spin_error_deg_s" in self._failed or (
+            share and "settled_untracked_s" in self._failed
+        ):
+            text = f"the craft spins at {wanted + off:.3g} deg/s at worst, and not at {wanted:.3g}"
+            yield cause("spin", text, error_deg_s=abs(off))
 
     def _saturation(self) -> Iterator[Cause]:
         saturated = self._evidence.saturated_ticks.most_common()
         for (figure, index), ticks in saturated[:MOST_OF_A_KIND]:
             # A wheel that is full even briefly gives no torque meanwhile.
             at_all = figure in self._failed or figure == "wheel_momentum_fraction"
-            if ticks and (at_all or self._share(ticks) >= _NOTABLE_TIME):
+            if ticks and (at_all or self._share(ticks) >= NOTABLE_TIME):
                 actuator, limit = self._actuator(figure, index), _OF_ACTUATORS[figure]
                 time_s, share = self._time_s(ticks), self._share(ticks)
                 text = (
@@ -160,9 +156,12 @@ class Diagnosis:
 
     def _sway(self) -> Iterator[Cause]:
         sway_deg = self._peaks["sway_deg"]
-        if self._maneuvers or not self._failed & _OF_THE_GOAL:
+        if self._maneuvers or not self._failed & OF_THE_GOAL:
             return
-        if sway_deg > _NOTABLE_PART * self._error_deg:
+        if (
+            sway_deg > max(NOTABLE_PART * self._error_deg, self._peaks["tracking_deg"] / 2)
+            and sway_deg < 2 * self._error_deg + 1
+        ):
             text = (
                 f"the plan sways up to {sway_deg:.3g} deg from the goal, and the craft follows it "
                 f"within {self._peaks['tracking_deg']:.3g} deg"
@@ -175,7 +174,7 @@ class Diagnosis:
         largest = max(size for size, _ in effects.values())
         for source in sorted(effects, key=lambda each: -effects[each][0])[:MOST_OF_A_KIND]:
             (size, effect), (label, keys) = effects[source], _TORQUES[source]
-            if size >= _NOTABLE_PART * max(1.0, largest):
+            if size >= NOTABLE_PART * max(1.0, largest):
                 torque_nm = self._evidence.rms(source)
                 text = (
                     f"the {label} torque is {torque_nm:.2g} N m rms, {effect}; it depends on {keys}"
@@ -214,9 +213,19 @@ class Diagnosis:
         return max(effects)
 
     def _tracking(self) -> Iterator[Cause]:
-        if self._of_pointing and (off_deg := self._peaks["tracking_deg"]) > 0.5 * self._error_deg:
+        """A flight side that sends no reference, or one that is far from the goal, has the goal."""
+        off_deg, what = self._peaks["tracking_deg"], "reference"
+        if not off_deg or self._peaks["sway_deg"] > 2 * self._peaks["error_deg"] + 1:
+            off_deg, what = self._peaks["error_deg"], "goal"
+        if self._of_pointing and off_deg > 0.5 * self._error_deg:
+            unseen = self._scenario.file.sensors and not self._failure.estimates
             text = (
-                f"the craft is up to {off_deg:.3g} deg from its reference with no actuator at its "
+                f"the craft is up to {off_deg:.3g} deg from its {what} with no actuator at its "
                 "limit; look at the gains, step_s and [truth]"
+                + (
+                    ", and at the estimate, which this flight side does not report"
+                    if unseen
+                    else ""
+                )
             )
             yield cause("tracking", text, error_deg=off_deg)

@@ -7,8 +7,16 @@ import numpy as np
 from flightsw.environment.constants import MU_M3_S2
 from flightsw.jit.records import Array
 from hil.metrics.actuators import actuator_use
-from hil.metrics.figures import estimate_error_and_sigma_deg, has_estimate
-from hil.metrics.geometry import in_body, is_attitude, lengths, quaternions_of_angles, rotated
+from hil.metrics.figures import estimate_error_and_sigma_deg
+from hil.metrics.geometry import (
+    has_estimate,
+    in_body,
+    is_attitude,
+    lengths,
+    quaternions_of_angles,
+    rotated,
+)
+from hil.metrics.timeline import Rates
 from hil.record.columns import DISTURBANCES, names
 from hil.record.telemetry import Batch, mode_name, stacked
 from hil.scenario.resolved import Scenario
@@ -17,13 +25,18 @@ AT_LIMIT = 0.97
 """Of an actuator's range. A planned slew leaves 2 % for the feedback."""
 
 
+def true_inertia_kg_m2(scenario: Scenario) -> Array:
+    return np.array(scenario.file.truth.applied_to(scenario.file.spacecraft).inertia_kg_m2)
+
+
 class Evidence:
     """Gathered a batch at a time, over the ticks that a failed requirement is about."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, file = scenario, scenario.file
-        self.inertia_kg_m2 = np.array(file.truth.applied_to(file.spacecraft).inertia_kg_m2)
-        self.ticks = self.unestimated_ticks = 0
+        self._scenario, self.inertia_kg_m2 = scenario, true_inertia_kg_m2(scenario)
+        self.ticks = self.unestimated_ticks = self.unspun_ticks = 0
+        self.spin_deg_s = 0.0, 0.0
+        """The goal's spin and the error in it, where that was largest."""
         self.first_s = self.first_error_deg = self.last_error_deg = self.first_rate_deg_s = 0.0
         self.peaks: dict[str, float] = defaultdict(float)
         self.mode_ticks = Counter[str]()
@@ -35,7 +48,7 @@ class Evidence:
         self._squares: dict[str, float] = defaultdict(float)
 
     def rms(self, name: str) -> float:
-        """Of `field`, of a torque by its source, or of `SOURCE along field`."""
+        """Of `field`, of `rate` in deg/s, of a torque by its source, or of `SOURCE along field`."""
         return float(np.sqrt(self._squares[name] / max(1, self.ticks)))
 
     def add_momentum(self, batch: Batch) -> None:
@@ -50,19 +63,26 @@ class Evidence:
             largest = np.linalg.norm(built, axis=1).max(initial=self.impulses_nms[source])
             self.impulses_nms[source] = float(largest)
 
-    def add(self, batch: Batch) -> None:
+    def add(self, batch: Batch, rates: Rates) -> None:
         errors_deg = batch["error_deg"]
         if not errors_deg.size:
             return
         if not self.ticks:
             self.first_s, self.first_error_deg = float(batch["t_s"][0]), float(errors_deg[0])
-            self.first_rate_deg_s = float(np.degrees(lengths(batch, names("rate_{}_rad_s"))[0]))
+            self.first_rate_deg_s = float(rates.whole[0])
         self.ticks, self.last_error_deg = self.ticks + len(errors_deg), float(errors_deg[-1])
         for code, count in zip(*np.unique(batch["mode"], return_counts=True), strict=True):
             self.mode_ticks[mode_name(code)] += int(count)
         for figure, fractions in self._fractions(batch).items():
             for index, count in enumerate((np.abs(fractions) >= AT_LIMIT).sum(axis=0)):
                 self.saturated_ticks[figure, index] += int(count)
+        self._squares["rate"] += float(np.square(rates.unwanted).sum())
+        self.peaks["rate_deg_s"] = float(rates.unwanted.max(initial=self.peaks["rate_deg_s"]))
+        self.unspun_ticks += int((~rates.keeps_spin).sum())
+        if abs(rates.spin_error[row := np.abs(rates.spin_error).argmax()]) > abs(
+            self.spin_deg_s[1]
+        ):
+            self.spin_deg_s = float(rates.wanted_spin[row]), float(rates.spin_error[row])
         self._add_errors(batch)
         self._add_torques(batch)
 

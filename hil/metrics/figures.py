@@ -9,7 +9,7 @@ import numpy as np
 from flightsw.jit.records import Array
 from flightsw.messages.frames import Mode
 from hil.metrics.actuators import actuator_use
-from hil.metrics.geometry import Mask, is_attitude
+from hil.metrics.geometry import Mask, has_estimate, is_attitude
 from hil.metrics.imaging import on_target_deg
 from hil.metrics.milestones import Milestones
 from hil.metrics.timeline import Rates
@@ -119,9 +119,10 @@ class Tally:
                 f"at {sums['unreferenced']:.0f} of {self.ticks} ticks"
             )
         if missing_s := self._scenario.file.step_s * sums["unestimated"]:
-            gaps["settled_estimate_max_deg"] = f"there was no estimate for {missing_s:g} s"
+            gaps["settled_estimate_max_deg"] = f"no estimate was reported for {missing_s:g} s"
         if not sums["estimates"]:
-            gaps["outside_3_sigma_fraction"] = "there never was an estimate"
+            for name in ("settled_estimate_max_deg", "outside_3_sigma_fraction"):
+                gaps[name] = "the flight side never reported an estimate"
         return gaps
 
     @property
@@ -164,10 +165,6 @@ class Tally:
                 self._sums[name] += float(np.count_nonzero(values))
             else:
                 self._sums[name] = float(np.append(self._sums[name], values).cumsum()[-1])
-
-
-def has_estimate(batch: Batch) -> Mask:
-    return (batch["estimate_sigma_x_rad"] > 0) & is_attitude(batch, "estimate_q_{}")
 
 
 def estimate_error_and_sigma_deg(batch: Batch) -> tuple[Array, Array]:

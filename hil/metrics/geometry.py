@@ -99,3 +99,7 @@ def is_attitude(batch: Batch, pattern: str) -> Mask:
     with np.errstate(over="ignore"):
         squares = sum(np.square(batch[name]) for name in names(pattern, "wxyz"))
     return np.asarray(np.abs(squares - 1.0) < _UNIT_TOLERANCE)
+
+
+def has_estimate(batch: Batch) -> Mask:
+    return (batch["estimate_sigma_x_rad"] > 0) & is_attitude(batch, "estimate_q_{}")

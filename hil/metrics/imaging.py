@@ -72,7 +72,7 @@ def cone_depths_deg(scenario: Scenario, batch: Batch, pattern: str = "q_{}") -> 
     deepest = np.full(len(attitudes), -180.0)
     for cone in scenario.file.guidance.keep_out:
         if cone.direction:
-            avoided, counts = np.array([cone.direction]), np.True_
+            avoided, counts = np.array([cone.direction]), np.ones(len(deepest), bool)
         else:
             avoided, counts = suns_i_au(scenario.start.epoch, batch["t_s"]), batch["sunlit"] > 0
         depths = cone.half_angle_deg - angles_deg(rotated(attitudes, cone.axis), avoided)

@@ -55,6 +55,7 @@ class Goals:
         """From when until when the ground held the craft in a mode that does not point."""
         self.replaced_s = math.inf
         """When a command first set a goal in place of the scenario's."""
+        self.clock_set_s = math.inf
         self._keys = {id(each): f"commands[{k}]" for k, each in enumerate(file.commands)}
         # Answers come in the order of the commands. The goal is the scenario's own, not an echo.
         self._unanswered = sorted(file.commands, key=lambda each: tick_at(each.at_s, file.step_s))
@@ -72,6 +73,8 @@ class Goals:
                 self.stood_down_s[-1] = self.stood_down_s[-1][0], time_s
             if telecommand.mode in ("safe", "detumble"):
                 self.stood_down_s.append((time_s, math.inf))
+        elif telecommand.kind == OrderKind.SET_CLOCK:
+            self.clock_set_s = min(self.clock_set_s, time_s)
         elif telecommand.kind == OrderKind.GOAL:
             guidance = telecommand.applied_to(self.changes[-1][1])
             added = [self._keys[id(telecommand)]] if telecommand.is_conditional else []
@@ -113,6 +116,13 @@ class Goals:
                 self._applied.update(keys[entry : entry + 1])
                 yield active, slice(start, start + count)
                 start += count
+
+
+def goals_after(scenario: Scenario, events: list[Event]) -> Goals:
+    goals = Goals(scenario.file, scenario.start.epoch)
+    for event in events:
+        goals.follow(event)
+    return goals
 
 
 class PointingMeter:

@@ -129,7 +129,6 @@ def summarize(folder: RunFolder) -> Summary:
     ending, steps = ending_of(scenario, events, run.ticks), max(0, run.ticks - 1)
     is_complete = ending["status"] == "complete"
     requirements = judged(scenario, run, is_complete)
-    gains = next((event for event in reversed(events) if event["event"] == "gains"), None)
     warnings, notes = folded_warnings(events), run.notes() if is_complete else []
     link = {key: ending.get(key) for key in ("frames_lost", "frames_corrupt", "deadline_misses")}
     link |= {key: ending[key] for key in _OF_THE_LINK if key in ending}
@@ -146,7 +145,7 @@ def summarize(folder: RunFolder) -> Summary:
         "commands_refused": run.counts["command_refused"],
         "loop_wall_s": ending.get("loop_wall_s"),
         **run.groups(),
-        "gains": gains and {k: v for k, v in gains.items() if k not in _OF_EVERY_EVENT},
+        "gains": last_gains(events),
         "link": {"kind": folder.manifest.get("link"), **link},
         "requirements": requirements,
         "limited_by": [],
@@ -157,8 +156,13 @@ def summarize(folder: RunFolder) -> Summary:
         "report": str(folder.path / REPORT),
     }
     if is_complete and not summary["passed"]:
-        summary["limited_by"] = limited_by(folder, summary, events)
+        summary["limited_by"] = limited_by(scenario, summary, events, folder.batches())
     return dict(jsonable(summary))
+
+
+def last_gains(events: list[Event]) -> dict[str, Any] | None:
+    gains = next((event for event in reversed(events) if event["event"] == "gains"), None)
+    return gains and {key: value for key, value in gains.items() if key not in _OF_EVERY_EVENT}
 
 
 def limits_of(scenario: Scenario, figures: dict[str, Any] | None = None) -> dict[str, float]:

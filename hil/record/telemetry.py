@@ -63,6 +63,23 @@ def whole_table(batches: Iterable[Batch]) -> Batch:
     return {name: np.concatenate([part[name] for part in parts]) for name in next(iter(parts), ())}
 
 
+def in_blocks(batches: Iterable[Batch], rows: int) -> Iterator[Batch]:
+    """Of this many rows but for the last, however the batches were cut. Each is a copy."""
+    parts: list[Batch] = []
+    held = 0
+    for batch in batches:
+        first, count = 0, len(batch["t_s"])
+        while first < count:
+            taken = min(rows - held, count - first)
+            parts.append({name: each[first : first + taken].copy() for name, each in batch.items()})
+            first, held = first + taken, held + taken
+            if held == rows:
+                yield whole_table(parts)
+                parts, held = [], 0
+    if parts:
+        yield whole_table(parts)
+
+
 def mode_name(code: float) -> str:
     return _MODES.get(code, f"mode_{code:g}")
 

@@ -23,10 +23,11 @@ SANITIZERS = "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-
 MUTATIONS = int(os.environ.get("SWARMPOINT_MUTATIONS", "20000"))
 
 
-def small_library(folder, name="libsmall.so", **macros):
-    """See small.c for the macros VERSION, FAULT and REFUSAL."""
+def small_library(folder, name="libsmall.so", source=SMALL, **macros):
+    """See the source for its macros."""
     defined = [f"-D{macro}={text}" for macro, text in macros.items()]
-    command = ["gcc", "-shared", "-fPIC", f"-I{FIRMWARE}", *defined, SMALL, "-o", folder / name]
+    command = ["gcc", "-shared", "-fPIC", f"-I{FIRMWARE}", *defined, source, "-lm"]
+    command += ["-o", folder / name]
     subprocess.run(command, check=True)
     return folder / name
 

@@ -1,0 +1,1 @@
+"""Mistakes that any flight side can suffer, each with a watcher that looks for it in the truth."""
