@@ -164,8 +164,10 @@ def _clear_sky(tracker: StarTracker) -> Iterator[Trial]:
     """For a star tracker that is blind."""
     roll, pitch, yaw = tracker.mounting_deg
     key, turned = "sensors.star_tracker", [roll - math.copysign(180, roll), pitch, yaw]
-    yield Trial("with the star tracker looking the opposite way", {f"{key}.mounting_deg": turned})
-    yield Trial("with a star tracker that the Sun does not blind", {f"{key}.sun_exclusion_deg": 0})
+    baffled: Changes = {f"{key}.sun_exclusion_deg": 0}
+    yield Trial("with a star tracker that the Sun does not blind", baffled)
+    text = "with a star tracker that looks the opposite way, and that the Sun does not blind"
+    yield Trial(text, {f"{key}.mounting_deg": turned} | baffled)
     yield Trial("with a star tracker that sees at any rate", {f"{key}.max_rate_deg_s": 360})
 
 

@@ -88,7 +88,8 @@ def _cones(scenario: Scenario) -> list[TimeChart]:
     labels = [f"cone {n}{'' if c.direction else ' (Sun)'}" for n, c in enumerate(cones, 1)]
     chart = TimeChart(
         "Angle to each keep-out cone",
-        "From the instrument's axis to the cone's. It must stay above the dashed half angle.",
+        "From the instrument's axis to the cone's. It must stay above the dashed half angle, "
+        "except from the Sun in eclipse.",
         "deg",
         labels,
         angles,
