@@ -226,6 +226,11 @@ INNOCENT = {
         {"BDOT": 2e3, "COIL_ON_S": 1},
         {"sensors.magnetometer.coil_coupling_t_per_a_m2": 1e-9},
     ),
+    "coils left on, and a star tracker that sees": (
+        POINTING,
+        UNLOADS | {"COIL_ON_S": 1, "KP": 5e-5, "KD": 3e-3},
+        {"magnetorquers.max_dipole_a_m2": 0.2} | DIPOLE,
+    ),
     "a clock that is a little wrong": (
         POINTING,
         NADIR | {"KP": 1e-5, "KD": 2e-3},

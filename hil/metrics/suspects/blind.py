@@ -35,7 +35,7 @@ _BY = {
     "rate": "the craft's rate",
     "view": "a field of view that faced away",
 }
-_RECOVERY_S = 30.0
+_RECOVERY_S, _FEWEST_TICKS = 30.0, 10
 
 
 def blind_rows(batch: Batch, key: str) -> Mask | None:
@@ -81,7 +81,12 @@ class Blindness:
         for key, ticks in self._ticks.items():
             found = (self._with_estimate if failure.estimates else self._with_error)[key]
             is_worse = found.is_lasting or found.peaks[0] <= (1 - NOTABLE_PART) * found.peaks[1]
-            if found.coincides and is_worse and self._explains(failure, self._with_error[key]):
+            if (
+                ticks >= _FEWEST_TICKS
+                and found.coincides
+                and is_worse
+                and self._explains(failure, self._with_error[key])
+            ):
                 yield self._cause(failure, key, ticks, found)
 
     def _explains(self, failure: Failure, errors: Coincidence) -> bool:
