@@ -29,8 +29,8 @@ class SpinLaw(Record):
     """Zero if there is no such axis."""
     rate_rad_s: float
     gain_per_s: float
-    spun_up: bool
-    """Sun-safe: whether the spin has taken over from the law that holds the axis until then."""
+    stage: int
+    """Of the way into the Sun-safe spin: a `SpinStage`."""
 
 
 def prepare_spin(law: SpinLaw, axis_b: Any, rate_rad_s: float, mean_motion_rad_s: float) -> None:

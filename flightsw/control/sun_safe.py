@@ -6,6 +6,7 @@ the coils give up torque about it for torque across it.
 """
 
 import math
+from enum import IntEnum
 
 from flightsw.control.spin import SpinLaw
 from flightsw.environment.constants import USUAL_FIELD_T
@@ -15,25 +16,39 @@ from flightsw.messages.stages import Estimate
 from flightsw.vehicle.vehicle import Vehicle
 
 _TURN_RAD_S = math.radians(0.5)
-_SPUN_UP_SHARE, _RUN_DOWN_SHARE = 0.8, 0.1
-"""Of the spin's momentum."""
+_SPUN_UP_SHARE, _STEADY_SHARE, _NUTATING_SHARE = 0.8, 0.1, 0.35
+"""Of the spin's rate or momentum."""
+_SLOWER = 0.6
 _FACING_COSINE = 0.5
 _SPIN_UP_SHARE = 0.3
 """Of the coils' torque."""
 _ACROSS_WEIGHT = 30.0
 
 
+class SpinStage(IntEnum):
+    HOLDING = 0
+    STANDING = 1
+    RECOVERING = 2
+    """The panel is turned away already, and the spin law brings it back."""
+
+
 @formula
-def spin_takes_over(
+def advance_stage(
     law: SpinLaw, craft: Vehicle, estimate: Estimate, sun_b: Vec3, wheels_hold: bool
-) -> bool:
-    """Once it stands, or if the panel is turned away already and only coils can bring it back."""
-    axis, inertia = vec3(law.axis_b), mat3(craft.inertia_kg_m2)
+) -> None:
+    """A spin that nutates is about an axis less stable than was thought. It is tried slower."""
+    axis, inertia, rate = vec3(law.axis_b), mat3(craft.inertia_kg_m2), vec3(estimate.rate_b_rad_s)
+    spin, nutation = dot(axis, rate) / law.rate_rad_s, norm(cross(axis, rate)) / law.rate_rad_s
+    stored = norm(vec3(estimate.wheel_momentum_b_nms)) / (
+        law.rate_rad_s * dot(axis, inertia @ axis)
+    )
     if sun_b != ZERO and dot(axis, sun_b) < _FACING_COSINE:
-        return not wheels_hold
-    wanted_nms = law.rate_rad_s * dot(axis, inertia @ axis)
-    spinning = dot(axis, vec3(estimate.rate_b_rad_s)) > _SPUN_UP_SHARE * law.rate_rad_s
-    return spinning and norm(vec3(estimate.wheel_momentum_b_nms)) < _RUN_DOWN_SHARE * wanted_nms
+        law.stage = SpinStage.HOLDING.value if wheels_hold else SpinStage.RECOVERING.value
+    elif spin > _SPUN_UP_SHARE and nutation < _STEADY_SHARE and stored < _STEADY_SHARE:
+        law.stage = SpinStage.STANDING.value
+    elif law.stage == SpinStage.STANDING.value and nutation > _NUTATING_SHARE:
+        law.stage = SpinStage.HOLDING.value
+        law.rate_rad_s = max(_SLOWER * law.rate_rad_s, min(law.rate_rad_s, _TURN_RAD_S))
 
 
 @formula

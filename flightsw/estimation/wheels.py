@@ -296,7 +296,8 @@ def _monitor(
     unsure = eases_off or unseen_s > _MEMORY_S + period_s
 
     coulomb_nm = craft.wheel_friction_nm[wheel]
-    turning = coulomb_nm == 0.0 or abs(wheels.smooth_speed_rad_s[wheel]) > _AT_REST_RAD_S
+    clear_rad_s = _AT_REST_RAD_S + _MOST_FRICTION * coulomb_nm * step_s / inertia
+    turning = coulomb_nm == 0.0 or abs(wheels.smooth_speed_rad_s[wheel]) > clear_rad_s
     reading = WheelReading(
         unseen_s,
         period_s,

@@ -3,6 +3,7 @@
 import math
 
 from flightsw.control.lqr import cost_to_go_rad, covers
+from flightsw.control.sun_safe import SpinStage
 from flightsw.control.trajectory import node_at
 from flightsw.executive.state import FlightState, is_pointing, tracker_in_use
 from flightsw.guidance.tracking_error import TrackingError
@@ -33,7 +34,8 @@ def choose_mode(state: FlightState, tracking: TrackingError) -> None:
         state.thresholds, state.actuators, craft, estimate, available, _departure(state, tracking)
     )
     next_mode(state.modes, state.event_buffer, state.conditions, state.step_s)
-    state.sun_safe.spun_up = state.sun_safe.spun_up and state.modes.current == Mode.SAFE.value
+    if state.modes.current != Mode.SAFE.value:
+        state.sun_safe.stage = SpinStage.HOLDING.value
 
 
 @formula

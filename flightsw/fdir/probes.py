@@ -188,7 +188,8 @@ def _start(probes: Probes, craft: Vehicle, wheel: int, reading: WheelReading, de
 def _correlate(probes: Probes, craft: Vehicle, wheel: int, reading: WheelReading) -> None:
     arrived_s = probes.elapsed_s[wheel] - craft.wheel_dead_time_s - craft.wheel_lag_s
     swing_s = probes.swing_s[wheel]
-    slope = _wave(arrived_s / swing_s) - _wave((arrived_s - reading.span_s) / swing_s)
+    rise = _wave(arrived_s / swing_s) - _wave((arrived_s - reading.span_s) / swing_s)
+    slope = rise * reading.period_s / reading.span_s  # so a steady torque cancels across gaps too
     probes.commanded_nms[wheel] += slope * reading.commanded_nms
     probes.residual_nms[wheel] += slope * reading.residual_nms
     # A reading's noise ends one residual and begins the next.
@@ -212,7 +213,7 @@ def _has_verdict(
             _wait_longer(probes, wheel)
     else:
         # An error of the friction cancels from one swing to the next, but for the last.
-        sigma += 0.6 * reading.friction_nm * probes.swing_s[wheel] / commanded
+        sigma += reading.friction_nm * reading.period_s / commanded
         if sigma > _SETTLED_SIGMA:
             return False
         differs = abs(strength - believed) > _DIFFERS

@@ -103,5 +103,24 @@ def _rate_conditions(
         momentum = norm(mat3(craft.inertia_kg_m2) @ rate + vec3(estimate.wheel_momentum_b_nms))
         can_shed = craft.coil_count > 0
         tumbling = can_shed and momentum > limits.wheel_capacity_nms and not calm
-        calm = calm or not can_shed or momentum < 0.6 * limits.wheel_capacity_nms
+        holdable = momentum < 0.6 * limits.wheel_capacity_nms
+        if craft.wheel_count == 3 and not _clears_least_speeds(craft, estimate):
+            # With no spare wheel, they can take momentum only one way.
+            tumbling = tumbling or (can_shed and norm(rate) > 2.0 * limits.tumbling_rad_s)
+            holdable = holdable and norm(rate) < 0.75 * limits.tumbling_rad_s
+        calm = calm or not can_shed or holdable
     return (TUMBLING if tumbling else 0) | (CALM if calm else 0)
+
+
+@formula
+def _clears_least_speeds(craft: Vehicle, estimate: Estimate) -> bool:
+    """Whether each wheel could take up the body's momentum, whichever way that points."""
+    body_nms = norm(mat3(craft.inertia_kg_m2) @ vec3(estimate.rate_b_rad_s))
+    clears = True
+    for wheel in range(craft.wheel_count):
+        least = craft.wheel_min_speed_rad_s[wheel]
+        room_nms = craft.wheel_inertia_kg_m2[wheel] * (
+            abs(estimate.wheel_speed_rad_s[wheel]) - least
+        )
+        clears = clears and (least == 0.0 or body_nms < room_nms)
+    return clears
