@@ -62,6 +62,8 @@ class Control(Table):
     """With the magnetorquers, where both are fitted."""
     fall_back: Annotated[bool, ADDED] = True
     """When too few wheels are left, point with those and the coils. It needs `unload_wheels`."""
+    correct_wiring: Annotated[bool, ADDED] = True
+    """Put right a part that is found [miswired](wiring.md). If false, it is shut out."""
     lorentz_gain_m2_v: NotNegative | None = None
     """Electrodynamic: kL, restoring. This and the next three are by default worked out."""
     lorentz_rate_gain_m2_s_v: NotNegative | None = None

@@ -4,6 +4,7 @@ from typing import Any
 
 from flightsw.devices import catalog as parts
 from flightsw.devices.faults import FAULT_TYPES, Fault
+from flightsw.fdir.wiring.findings import wiring_event
 from flightsw.messages.events import Event, EventCode
 from flightsw.messages.frames import Mode
 from flightsw.modes.table import TRANSITIONS
@@ -29,6 +30,13 @@ def logged_event(code: int, first: int, second: int, names: dict[int, str]) -> E
             part, kind = names[first], Fault(second).name.lower()
             reason = f"{part} {FAULT_TYPES[Fault(second)].words}; {_answer(first, second)}"
             return {"event": "fault_detected", "part": part, "kind": kind, **_warning(reason)}
+        case (
+            EventCode.MISWIRED | EventCode.REWIRED | EventCode.SHUT_OUT | EventCode.WIRING_SUSPECTED
+        ):
+            return wiring_event(EventCode(code), first, second, names)
+        case EventCode.DAMPING_STOPPED:
+            reason = f"it keeps adding energy, so the coils stay off for {first} s"
+            return {"event": "damping_stopped", **_warning(reason)}
         case EventCode.RECOVERY:
             part = names[first]
             return {"event": "recovered", "part": part, "reason": f"{part} works again"}

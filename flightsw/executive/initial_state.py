@@ -20,6 +20,7 @@ from flightsw.estimation.orbit import UPLOADED_ORBIT_AGE_S
 from flightsw.estimation.state import Estimator
 from flightsw.executive.state import FlightState
 from flightsw.fdir.sensors import prepare_fdir
+from flightsw.fdir.wiring.state import prepare_wiring
 from flightsw.jit.records import Records, copy_of
 from flightsw.math.quaternions import IDENTITY
 from flightsw.math.vectors import vec3
@@ -43,6 +44,8 @@ def _initial_state(config_json: str) -> Records[FlightState]:
     state, mean_motion = states[0], math.tau / config.period_s
     _prepare_estimator(state.estimator, config, mean_motion)
     craft = state.estimator.nominal
+    prepare_wiring(state.wiring, state.estimator.suite, craft, config.step_s)
+    state.wiring.corrects = state.wiring.corrects_actuators = config.control.correct_wiring
     prepare_thresholds(state.thresholds, config, craft)
     allocator, step_s = state.allocator, config.step_s
     state.step_s = allocator.step_s = step_s

@@ -11,6 +11,8 @@ from flightsw.control.spin import SpinLaw
 from flightsw.control.trajectory import TrajectorySchedule, node_at
 from flightsw.control.unloading import Unloading
 from flightsw.estimation.state import Estimator
+from flightsw.fdir.damping_guard import DampingGuard
+from flightsw.fdir.wiring.state import Wiring
 from flightsw.guidance.tracking_error import StoredError
 from flightsw.jit.kernel import formula
 from flightsw.jit.records import Array, Record, shaped
@@ -44,6 +46,8 @@ class FlightState(Record):
     open_loop_torque_nm: Array = shaped(MAX_WHEELS)
 
     estimator: Estimator
+    wiring: Wiring
+    damping_guard: DampingGuard
     error: StoredError
     modes: Modes
     thresholds: Thresholds

@@ -12,8 +12,10 @@ from flightsw.estimation.estimator import observe
 from flightsw.estimation.state import believed_vehicle, conditions_now
 from flightsw.executive.laws import control_request, follows_trajectory
 from flightsw.executive.mode_choice import choose_mode
+from flightsw.executive.rewiring import overrule_coils, watch_wiring
 from flightsw.executive.state import FlightState, Stage, is_pointing
 from flightsw.fdir.probes import add_probes
+from flightsw.fdir.wiring.mending import mended_frame
 from flightsw.guidance.reference import Knot, inertial_reference
 from flightsw.guidance.tracking_error import store_error, tracking_error_of
 from flightsw.jit.kernel import formula, kernel
@@ -39,7 +41,11 @@ def flight_step(
     estimator, stage, events = state.estimator, state.stage, state.event_buffer
     estimate, available = estimator.estimate, estimator.fdir.availability
     if stage == Stage.START.value:
-        observe(estimator, events, sensors[0], command)
+        frame = sensors[0]
+        if state.wiring.mends_readings:
+            frame = mended_frame(state.wiring, estimator.suite, frame)
+        observe(estimator, events, frame, command)
+        watch_wiring(state, frame, command)
     if state.pause_at == Stage.ESTIMATED.value:
         state.stage = state.pause_at
         return events.count > 0
@@ -80,6 +86,7 @@ def flight_step(
             )
         on_s = on_time_s(state.allocator.coils, estimate)
         add_probes(estimator.probes, estimator.fdir, craft, state.step_s, on_s, command)
+        overrule_coils(state, command)
     limit_command(estimator.nominal, command)
     _report(state, reference, command)
     state.stage = Stage.START.value

@@ -22,6 +22,14 @@ class EventCode(IntEnum):
     ATTITUDE_DROPPED = 4
     """With the part that disagreed, or -1."""
     FALL_BACK = 5
+    MISWIRED = 6
+    """This and the next two come with the part, and what was found of it."""
+    REWIRED = 7
+    SHUT_OUT = 8
+    WIRING_SUSPECTED = 9
+    """With the part."""
+    DAMPING_STOPPED = 10
+    """With the length of the pause, in seconds."""
 
 
 class EventBuffer(Record):

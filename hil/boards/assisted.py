@@ -69,6 +69,7 @@ class AssistedPeer:
         self._computer = computer = FlightComputer(config, simulator.sensors)
         self._simulator, self._session, self._on_event = simulator, session, on_event
         self._state, self._max_plan_bytes = computer.state[0], max_plan_bytes
+        self._state.wiring.corrects_actuators = False  # the board goes by the axes it was told
         self._estimate, ideal = BoardEstimate.zeros(), SensorSuite.zeros()[0]
         ideal.ideal, wheel_count = True, self._state.estimator.nominal.wheel_count
         self._reply = command_payload(simulator.command, ideal, self._state.estimator.nominal)

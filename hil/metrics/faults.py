@@ -1,9 +1,12 @@
-"""The flight side's alarms, held against the faults that were really injected."""
+"""The flight side's alarms, held against the faults that were injected or built in."""
 
 from typing import Any, NamedTuple
 
+from pydantic import Field
+
 from flightsw.messages.events import Event
 from groundsim.timeline import TimedFault
+from hil.metrics.miswiring import miswired_parts
 from hil.scenario.resolved import Scenario
 
 _LATEST_ALARM_S = 60.0
@@ -16,9 +19,29 @@ class _Alarm(NamedTuple):
     kind: str
 
 
+class _Miswiring(TimedFault):
+    kind: str = "miswired"  # type: ignore[assignment]
+    units: list[str] = Field([], exclude=True)
+    """An alarm may also name one of these."""
+
+    def covers(self, part_name: str) -> bool:
+        return super().covers(part_name) or part_name in self.units
+
+
+def _built_in(scenario: Scenario) -> list[_Miswiring]:
+    """The coils count as one set, as it takes two to be swapped."""
+    parts = miswired_parts(scenario)
+    coils = [part for part in parts if part.startswith("torquer_")]
+    found = [_Miswiring.model_construct(at_s=0.0, part=part) for part in parts if part not in coils]
+    return [_Miswiring.model_construct(at_s=0.0, part="magnetorquers", units=coils)] * bool(
+        coils
+    ) + found
+
+
 def fault_figures(scenario: Scenario, events: list[Event], end_s: float) -> dict[str, Any]:
     """An alarm answers one fault at most. One that repeats, as after a retry, is not false."""
-    faults = [fault for fault in scenario.file.faults if fault.at_s <= end_s]
+    faults: list[TimedFault] = [*_built_in(scenario)]
+    faults += [fault for fault in scenario.file.faults if fault.at_s <= end_s]
     detected_after_s: dict[int, float] = {}
     false_alarms = []
     for alarm in sorted(set(map(_alarm_of, events))):
