@@ -46,7 +46,7 @@ class Magnetometer(Mounted):
         suite.settling_s[part] = self.settling_s
 
     def calibration_sigmas(self, realistic: bool) -> tuple[float, float]:
-        """Of the scale, and of the alignment in radians."""
+        """In the world: of the scale, and of the alignment in radians."""
         scale = 0.02 * realistic if self.scale_error is None else self.scale_error
         turn_deg = 0.6 * realistic if self.misalignment_deg is None else self.misalignment_deg
         return scale, DEGREE * turn_deg

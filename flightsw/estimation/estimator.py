@@ -10,10 +10,11 @@ from flightsw.devices.sensor import (
 from flightsw.environment.table import LocalEnvironment, look_up
 from flightsw.estimation.delays import next_step
 from flightsw.estimation.directions import sun_direction_b
-from flightsw.estimation.filter_cycle import propagate_filter, update_filter
+from flightsw.estimation.filter_cycle import follow_temperature, propagate_filter, update_filter
 from flightsw.estimation.first_attitude import try_to_start
 from flightsw.estimation.mekf.state import (
     attitude_sigma_rad,
+    bias_sigma_at_start,
     body_rate,
     coil_gain,
     group,
@@ -93,6 +94,8 @@ def observe(
     )
 
     now, gained = conditions_of(estimator, ambient), ZERO
+    if not suite.ideal:
+        follow_temperature(estimator, event_buffer, sensors, now, span_s)
     if estimator.mekf.running:
         gained = propagate_filter(estimator, sensors, last, before, now, span_s)
     elif estimator.uses_filter:
@@ -182,6 +185,7 @@ def _read_raw(
         return
     field, strength = in_body_axes(suite, sensors, MAGNETOMETER), norm(ambient.field_i_t)
     errors_t = math.sqrt(variance_of(suite, MAGNETOMETER, 0)) + suite.bias[MAGNETOMETER]
+    errors_t += 0.25 * bias_sigma_at_start(estimator.mekf, suite.row[MAGNETOMETER])
     plausible = abs(norm(field) - strength) < 6.0 * errors_t + _FIELD_STRENGTH_TOLERANCE * strength
     if not estimator.mekf.running:  # else the filter judges it, more finely
         count_outlier(fdir, event_buffer, MAGNETOMETER, plausible)

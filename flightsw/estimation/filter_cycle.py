@@ -2,7 +2,7 @@
 
 import math
 
-from flightsw.devices.catalog import COIL_MONITOR
+from flightsw.devices.catalog import COIL_MONITOR, THERMOMETER
 from flightsw.devices.sensor import (
     MAX_SENSORS,
     Measurement,
@@ -12,6 +12,7 @@ from flightsw.environment.sunlight import is_sunlit
 from flightsw.environment.table import look_up
 from flightsw.estimation.delays import bring_up_to_date
 from flightsw.estimation.directions import best_unit
+from flightsw.estimation.mekf.learning import learn_walks
 from flightsw.estimation.mekf.propagation import Interval, age_sensor_errors, propagate
 from flightsw.estimation.mekf.state import (
     INERTIA,
@@ -24,6 +25,7 @@ from flightsw.estimation.mekf.state import (
     start_mekf,
     widen,
 )
+from flightsw.estimation.mekf.temperature import carry_temperature, read_thermometer
 from flightsw.estimation.mekf.updates import (
     GATE,
     GROSS,
@@ -35,6 +37,7 @@ from flightsw.estimation.wheels import follow_filter
 from flightsw.fdir.sensors import (
     DOUBTED_AFTER,
     count_outlier,
+    is_working,
 )
 from flightsw.jit.kernel import formula
 from flightsw.math.quaternions import quat
@@ -46,6 +49,25 @@ from flightsw.vehicle.vehicle import Vehicle
 
 _STOPPING_TURN_RAD = 0.4
 """In one step. Past it the filter's linearisation fails, and it waits for B-dot."""
+
+
+@formula
+def follow_temperature(
+    estimator: Estimator,
+    event_buffer: EventBuffer,
+    sensors: SensorFrame,
+    now: OrbitConditions,
+    span_s: float,
+) -> None:
+    """And the sunlight. The sensors' biases depend on both."""
+    mekf, fdir, thermal = estimator.mekf, estimator.fdir, estimator.mekf.thermal
+    mekf.sunlit = is_sunlit(now.position_i_m, now.ambient.sun_i_au)
+    thermal.is_measured = thermal.is_measured and is_working(fdir, THERMOMETER)
+    carry_temperature(thermal, mekf.kalman, mekf.offset, mekf.sunlit, span_s)
+    if fdir.usable[THERMOMETER]:
+        reading_k, noise_k = sensors.reading[THERMOMETER, 0], estimator.suite.noise[THERMOMETER, 0]
+        sound = read_thermometer(thermal, mekf.kalman, mekf.offset, reading_k, noise_k)
+        count_outlier(fdir, event_buffer, THERMOMETER, sound)
 
 
 @formula
@@ -76,7 +98,6 @@ def propagate_filter(
     )
     if not estimator.suite.ideal:
         age_sensor_errors(mekf, estimator.suite, span_s)
-        mekf.sunlit = is_sunlit(now.position_i_m, now.ambient.sun_i_au)
     return body_rate(mekf) - rate
 
 
@@ -123,6 +144,8 @@ def update_filter(
         if not suite.ideal and _doubts_estimate(estimator, event_buffer, part, chi_square):
             _drop_attitude(estimator, event_buffer, part)
             return
+    if not suite.ideal:
+        learn_walks(mekf.trust, mekf.kalman, mekf.bias, span_s)
     apply_correction(mekf, estimator.nominal)
     if not _is_sound(mekf, estimator.nominal, norm(body_rate(mekf)) * span_s):
         _drop_attitude(estimator, event_buffer, -1)

@@ -9,7 +9,7 @@ from flightsw.devices.catalog import (
 )
 from flightsw.devices.sensor import Measurement
 from flightsw.estimation.field_search import FOUND_WITHIN_RAD, turn_search, update_search
-from flightsw.estimation.mekf.state import start_mekf
+from flightsw.estimation.mekf.state import bias_sigma_at_start, start_mekf
 from flightsw.estimation.mekf.updates import in_body_axes
 from flightsw.estimation.rates import bias_sigma_rad_s, is_plainly_slow
 from flightsw.estimation.state import Estimator
@@ -25,6 +25,7 @@ from flightsw.vehicle.disturbances import OrbitConditions
 _STARTING_TURN_RAD = 0.06
 """In one step."""
 _ROUGH_RATE_RAD_S = 0.01
+_MOST_FIELD_BIAS_RAD = 0.25
 
 
 @formula
@@ -63,6 +64,7 @@ def try_to_start(
         found = update_search(search, field_b, unit(now.ambient.field_i_t), bias_sigma_rad_s(rates))
         if found >= 0:
             q_ib, sigma, source = quat(search.q_ib[found]), FOUND_WITHIN_RAD, MAGNETOMETER
+            sigma += _field_bias_rad(estimator, now)
     if source < 0:
         return
     mekf, wheels = estimator.mekf, vec3(estimator.estimate.wheel_momentum_b_nms)
@@ -101,6 +103,14 @@ def _from_this_frame(
         if usable[part] and vector and suite.row[part] != suite.row[source]:
             second_b = in_body_axes(suite, sensors, part)
             second_i = reference_of(suite.row[part], now.position_i_m, now.ambient)
-            if can_triad(first_b, second_b, first_i, second_i):
-                return triad(first_b, second_b, first_i, second_i), sigma, source
+            bias_rad = _field_bias_rad(estimator, now) if part == MAGNETOMETER else 0.0
+            if can_triad(first_b, second_b, first_i, second_i, bias_rad):
+                return triad(first_b, second_b, first_i, second_i), sigma + bias_rad, source
     return IDENTITY, 0.0, -1
+
+
+@formula
+def _field_bias_rad(estimator: Estimator, now: OrbitConditions) -> float:
+    """How far the magnetometer's bias, which is yet to be learnt, may turn the field."""
+    bias_t = bias_sigma_at_start(estimator.mekf, estimator.suite.row[MAGNETOMETER])
+    return min(_MOST_FIELD_BIAS_RAD, bias_t / (norm(now.ambient.field_i_t) + 1e-12))

@@ -28,3 +28,5 @@ class Estimation(Table):
     """Of the residual dipole, as a share: its error as given, and its change in sunlight."""
     coil_gain_sigma: Annotated[float, Field(ge=0, le=0.3), ADDED] = 0.05
     """Of each coil's dipole, as a share."""
+    stray_field_t: Annotated[float, Field(ge=0, le=1e-3), ADDED] = 4e-6
+    """Per axis: what the assembled craft adds to the magnetometer's `bias_t`."""

@@ -18,11 +18,13 @@ def triad(first_b: Vec3, second_b: Vec3, first_i: Vec3, second_i: Vec3) -> Quat:
 
 
 @formula
-def can_triad(first_b: Vec3, second_b: Vec3, first_i: Vec3, second_i: Vec3) -> bool:
+def can_triad(
+    first_b: Vec3, second_b: Vec3, first_i: Vec3, second_i: Vec3, bias_rad: float
+) -> bool:
     """Whether the directions are far enough apart, and as far apart as the models say."""
     measured, modelled = dot(unit(first_b), unit(second_b)), dot(unit(first_i), unit(second_i))
     apart = norm(cross(unit(first_i), unit(second_i))) > _LEAST_SEPARATION
-    return apart and abs(measured - modelled) < _LARGEST_DISAGREEMENT
+    return apart and abs(measured - modelled) < _LARGEST_DISAGREEMENT + bias_rad
 
 
 @formula

@@ -147,6 +147,11 @@ def _idle_keys(scenario: Scenario, linked: bool) -> list[tuple[bool, str, dict[s
             },
         ),
         (
+            not (file.sensors and file.sensors.magnetometer),
+            "without a magnetometer",
+            {"estimation": "stray_field_t"},
+        ),
+        (
             not scenario.truth.sunlit_warming_k,
             "on the world without truth.sunlit_warming_k",
             {

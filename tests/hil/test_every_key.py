@@ -100,7 +100,7 @@ truth.realistic=true truth.field_error_t=1e-6 truth.density_variation=0.5 truth.
 truth.as_built=true truth.sunlit_warming_k=30 truth.noise_factor=2 truth.clock_error_s=3
 truth.dipole_drift_per_orbit=0.5 truth.dipole_sunlit_fraction=0.5
 estimation.field_error_t=1e-6 estimation.density_variation=1 estimation.dipole_variation=0.9
-estimation.coil_gain_sigma=0.2
+estimation.coil_gain_sigma=0.2 estimation.stray_field_t=0
 wheels.dead_time_s=0.5 wheels.bias_speed_rad_s=[9,-9,9,-9] wheels.bias_speed_rpm=[90,-90,90,-90]
 wheels.min_speed_rad_s=5 wheels.min_speed_rpm=50 wheels.initial_speed_rpm=90
 wheels.max_speed_rpm=5e3

@@ -6,14 +6,23 @@ Rows are padded to whole vector registers, and the many zeros of the Jacobians a
 import math
 from typing import NamedTuple
 
-from flightsw.devices.catalog import SENSOR_TYPE_COUNT
+from flightsw.devices.catalog import SENSOR_TYPES
+from flightsw.devices.sensor import Measurement
 from flightsw.jit.kernel import formula
 from flightsw.jit.records import Array, Record, shaped
 from flightsw.jit.rows import LANES, add_scaled, add_three, clear, inner
 from flightsw.math.vectors import AXES, ZERO, Mat3, Vec3, vec3
 
-MOST_STATES = LANES * math.ceil((21 + 3 * SENSOR_TYPE_COUNT + 18) / LANES)
-"""The craft's own, a bias for each type of sensor, and room for the world's and the wheels'."""
+BIASED = (
+    Measurement.RATE,
+    Measurement.VECTOR,
+    Measurement.DIRECTION,
+    Measurement.ATTITUDE,
+    Measurement.COSINE,
+)
+_BIASES = sum(kind.measurement in BIASED for kind in SENSOR_TYPES)
+MOST_STATES = LANES * math.ceil((21 + 3 * _BIASES + 36) / LANES)
+"""The craft's own, the sensors' biases, and room for their other errors, the world and wheels."""
 MOVING = 6
 
 

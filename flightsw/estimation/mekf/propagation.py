@@ -6,6 +6,7 @@ from typing import NamedTuple
 from flightsw.devices.effectiveness import coil_column
 from flightsw.devices.sensor import Measurement, SensorSuite
 from flightsw.estimation.mekf.algebra import accumulate, advance, relax
+from flightsw.estimation.mekf.learning import walk_bias
 from flightsw.estimation.mekf.state import (
     ABSENT,
     ATTITUDE,
@@ -223,12 +224,10 @@ def age_sensor_errors(mekf: Mekf, suite: SensorSuite, span_s: float) -> None:
     _fade(mekf, mekf.field_error, span_s / _FIELD_ERROR_TIME_S)
     for index in range(suite.count):
         part = suite.fitted[index]
-        first = mekf.bias[suite.row[part]]
+        row, first = suite.row[part], mekf.bias[suite.row[part]]
         if first != ABSENT and suite.unit[part] == 0:
-            for state in range(first, first + 3):
-                mekf.kalman.covariance[state, state] += (
-                    suite.bias_walk_per_root_s[part] ** 2 * span_s
-                )
+            told_per_s = suite.bias_walk_per_root_s[part] ** 2
+            walk_bias(mekf.trust, mekf.kalman, row, first, told_per_s, span_s)
             if suite.measurement[part] == Measurement.COSINE.value:
                 _fade(mekf, first, span_s / _ALBEDO_TIME_S)
 

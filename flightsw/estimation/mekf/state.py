@@ -13,8 +13,17 @@ import math
 import numpy as np
 
 from flightsw.devices.catalog import SENSOR_TYPE_COUNT, SENSOR_TYPES, SensorSettings
-from flightsw.devices.sensor import Measurement, SensorSuite
-from flightsw.estimation.mekf.algebra import MOST_STATES, Kalman
+from flightsw.devices.sensor import SensorSuite
+from flightsw.estimation.mekf.algebra import BIASED, MOST_STATES, Kalman
+from flightsw.estimation.mekf.learning import Trust, forget_corrections
+from flightsw.estimation.mekf.priors import bias_prior, calibration_prior
+from flightsw.estimation.mekf.temperature import (
+    COOLING,
+    COOLING_SIGMA,
+    TEMPERATURE,
+    TEMPERATURE_SIGMA_K,
+    Thermal,
+)
 from flightsw.estimation.settings import Estimation
 from flightsw.jit.kernel import formula
 from flightsw.jit.records import Array, Integers, Record, shaped
@@ -25,17 +34,9 @@ from flightsw.vehicle.vehicle import Vehicle
 
 ATTITUDE, MOMENTUM, INERTIA, DIPOLE, CENTER_OF_MASS, DENSITY = 0, 3, 6, 12, 15, 18
 _FIRST_OPTIONAL = 21
+"""The two before it are the temperature's."""
 INERTIA_ENTRIES = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
 ABSENT = -1
-SUN_VECTOR_SIGMA = 0.05
-"""Of what photodiodes show, from the albedo that the model lacks. It stands for their bias."""
-_BIASED = (
-    Measurement.RATE,
-    Measurement.VECTOR,
-    Measurement.DIRECTION,
-    Measurement.ATTITUDE,
-    Measurement.COSINE,
-)
 _DENSITY_TIME_S = 900.0
 _UNMEASURED = 4.0
 
@@ -56,6 +57,10 @@ class Mekf(Record):
     bias: Integers = shaped(SENSOR_TYPE_COUNT, of=np.int64)
     """By the type of sensor. Of several units, that of the one in use."""
     unit_in_use: Integers = shaped(SENSOR_TYPE_COUNT, of=np.int64)
+    bias_per_k: Integers = shaped(SENSOR_TYPE_COUNT, of=np.int64)
+    sunlit_bias: Integers = shaped(SENSOR_TYPE_COUNT, of=np.int64)
+    field_skew: int
+    """How far the magnetometer's axes are from right angles: y and z, z and x, x and y."""
     field_scale: int
     """The magnetometer's, along its own axes. The next three states are its alignment."""
     field_error: int
@@ -66,6 +71,8 @@ class Mekf(Record):
     wheels: int
     """Their momentum. The next three states are the torque on them that their model lacks."""
 
+    thermal: Thermal
+    trust: Trust
     sunlit: bool
     torque_noise_nm: float
     torque_noise_scale: float
@@ -94,19 +101,21 @@ def prepare_mekf(
         sigmas.extend([*sigma, *[0.0] * (-len(sigma) % 3)])
         return len(sigmas) - len(sigma) - (-len(sigma) % 3)
 
+    trust = mekf.trust
+    trust.noise_scale[:] = trust.walk_scale[:] = 1.0
+    mekf.bias[:] = mekf.bias_per_k[:] = mekf.sunlit_bias[:] = ABSENT
     for row, kind in enumerate(SENSOR_TYPES):
-        fitted = sensors and suite.length[kind.first_part] and kind.measurement in _BIASED
-        sigma = (
-            SUN_VECTOR_SIGMA
-            if kind.measurement == Measurement.COSINE
-            else suite.bias[kind.first_part]
-        )
-        mekf.bias[row] = states(fitted, *[sigma] * 3)
+        if sensors and suite.length[kind.first_part] and kind.measurement in BIASED:
+            constant, per_k, in_sunlight, walk = bias_prior(kind, sensors, suite, settings)
+            mekf.bias[row] = states(True, *[constant] * 3)
+            mekf.bias_per_k[row] = states(per_k, *[per_k] * 3)
+            mekf.sunlit_bias[row] = states(in_sunlight, *[in_sunlight] * 3)
+            trust.least_walk_per_s[row], trust.unit_variance[row] = walk**2, constant**2
+            sigmas[TEMPERATURE], sigmas[COOLING] = TEMPERATURE_SIGMA_K, COOLING_SIGMA
     magnetometer = sensors.magnetometer if sensors else None
-    scale, turn_rad = (
-        magnetometer.calibration_sigmas(realistic=True) if magnetometer else (0.0, 0.0)
-    )
+    scale, turn_rad, skew_rad = calibration_prior(magnetometer)
     mekf.field_scale = states(scale or turn_rad, *[scale] * 3, *[turn_rad] * 3)
+    mekf.field_skew = states(skew_rad, *[skew_rad] * 3)
     mekf.field_error = states(
         magnetometer and settings.field_error_t, *[settings.field_error_t / math.sqrt(3.0)] * 3
     )
@@ -223,11 +232,15 @@ def start_mekf(
     sigmas: tuple[float, float],
 ) -> None:
     """`sigmas`, of attitude and rate, are wide: the measurements that follow narrow them."""
-    p = mekf.kalman.covariance
+    p, temperature_k = mekf.kalman.covariance, mekf.offset[TEMPERATURE]
     clear(p, mekf.kalman.width)
     for state in range(MOST_STATES):
         p[state, state] = mekf.prior_variance[state]
         mekf.offset[state] = mekf.kalman.correction[state] = 0.0
+    mekf.offset[TEMPERATURE] = temperature_k
+    if mekf.thermal.is_measured:
+        p[TEMPERATURE, TEMPERATURE] = 0.0
+    forget_corrections(mekf.trust)
     widen(mekf, nominal, sigmas)
     if nominal.wheel_count:
         store(mekf.offset[mekf.wheels :], wheel_momentum_b_nms)
@@ -254,6 +267,12 @@ def coil_gain(mekf: Mekf, coil: int) -> float:
         if mekf.coil_gain == ABSENT
         else 1.0 + clipped(mekf.offset[mekf.coil_gain + coil], -0.5, 0.5)
     )
+
+
+@formula
+def bias_sigma_at_start(mekf: Mekf, row: int) -> float:
+    """What a reading may be off by, per axis, before the filter has learnt anything."""
+    return math.sqrt(mekf.trust.unit_variance[row])
 
 
 @formula

@@ -7,6 +7,7 @@ from flightsw.devices.catalog import reference_of
 from flightsw.devices.photodiodes import MEAN_ALBEDO, albedo_light, direct_light
 from flightsw.devices.sensor import Measurement, SensorSuite, variance_of
 from flightsw.estimation.mekf.algebra import Innovation, forget, innovation_of, update
+from flightsw.estimation.mekf.learning import learn_mounting, learn_noise
 from flightsw.estimation.mekf.propagation import second_order_share
 from flightsw.estimation.mekf.state import (
     ABSENT,
@@ -19,6 +20,7 @@ from flightsw.estimation.mekf.state import (
     group,
     inertia_change,
 )
+from flightsw.estimation.mekf.temperature import TEMPERATURE
 from flightsw.estimation.wheels import WheelEstimator
 from flightsw.jit.kernel import formula
 from flightsw.jit.rows import clear
@@ -33,6 +35,8 @@ GROSS = 300.0
 """Beyond this a reading is left out. Short of it, the models are more likely at fault."""
 _STRAINED = 10.0
 """A reading between the two is given so little weight that it has this chi-square."""
+_MEDIAN_OF_TWO, _MEDIAN_OF_THREE = 1.15, 2.0
+"""A little over those of `learn_noise`'s statistic, for a sound reading of so many numbers."""
 # No reading is trusted beyond these, so that a perfect sensor leaves the covariance regular.
 _FINEST_ANGLE_RAD = 1e-6
 _FINEST_RATE_RAD_S = 1e-8
@@ -77,12 +81,24 @@ def update_with(
         mekf.kalman, prediction.residual, prediction.noise_variances
     )
     chi_square = dot(residual, residual)
+    if not in_use:
+        learn_mounting(mekf.trust, row, prediction.residual, chi_square)
+    elif followed and not suite.ideal and kind != Measurement.COSINE.value:
+        median = _MEDIAN_OF_TWO if kind == Measurement.DIRECTION.value else _MEDIAN_OF_THREE
+        learn_noise(
+            mekf.trust,
+            row,
+            prediction.residual,
+            prediction.noise_variances,
+            Innovation(residual, whitening),
+            median,
+        )
     if not (in_use and (suite.ideal or chi_square < GROSS)):
         return chi_square
     if not followed:  # the filter follows one unit's bias at a time
         mekf.unit_in_use[row] = part
         for state in range(mekf.bias[row], mekf.bias[row] + 3):
-            forget(mekf.kalman, state, mekf.prior_variance[state])
+            forget(mekf.kalman, state, mekf.trust.unit_variance[row])
             mekf.offset[state] = 0.0
         return chi_square
     if kind == Measurement.RATE.value:  # the size of the random torques is learnt here
@@ -126,17 +142,16 @@ def in_body_axes(suite: SensorSuite, sensors: SensorFrame, part: int) -> Vec3:
 
 @formula
 def _predict_rate(mekf: Mekf, suite: SensorSuite, sensors: SensorFrame, part: int) -> Prediction:
-    rate, response, bias = body_rate(mekf), mat3(mekf.inertia_inverse), mekf.bias[suite.row[part]]
+    rate, response = body_rate(mekf), mat3(mekf.inertia_inverse)
     for index in range(3):
         _set_column(mekf, MOMENTUM, index, response[index])
         _set_column(mekf, mekf.wheels, index, -response[index])
-        _set_column(mekf, bias, index, AXES[index])
     for entry in range(6):
         _set_column(mekf, INERTIA, entry, -(response @ inertia_change(entry, rate)))
-    noise = variance_of(suite, part, 0) + _FINEST_RATE_RAD_S**2
+    noise = _noise_of(mekf, suite, part, 0) + _FINEST_RATE_RAD_S**2
     if not suite.ideal:
         noise += (0.3 * second_order_share(mekf) * norm(rate)) ** 2
-    residual = in_body_axes(suite, sensors, part) - rate - group(mekf.offset, bias)
+    residual = in_body_axes(suite, sensors, part) - rate - _drifting_bias(mekf, suite.row[part])
     return Prediction(residual, Vec3(noise, noise, noise))
 
 
@@ -151,8 +166,8 @@ def _predict_attitude(
         axis_s = rotate_back(q_bs, AXES[index])
         _set_column(mekf, ATTITUDE, index, axis_s)
         _set_column(mekf, bias, index, axis_s)
-    across = variance_of(suite, part, 0) + _FINEST_ANGLE_RAD**2
-    about = variance_of(suite, part, 2) + _FINEST_ANGLE_RAD**2
+    across = _noise_of(mekf, suite, part, 0) + _FINEST_ANGLE_RAD**2
+    about = _noise_of(mekf, suite, part, 2) + _FINEST_ANGLE_RAD**2
     residual = 2.0 * vector_part(shortest(off)) - rotate_back(q_bs, group(mekf.offset, bias))
     return Prediction(residual, Vec3(across, across, about))
 
@@ -161,14 +176,17 @@ def _predict_attitude(
 def _predict_field(
     mekf: Mekf, suite: SensorSuite, sensors: SensorFrame, part: int, field_i_t: Vec3
 ) -> Prediction:
-    q_ib, q_bs, bias = quat(mekf.q_ib), quat(suite.q_bs[part]), mekf.bias[suite.row[part]]
+    q_ib, q_bs = quat(mekf.q_ib), quat(suite.q_bs[part])
     field = rotate_back(q_ib, field_i_t + group(mekf.offset, mekf.field_error))
-    expected, scale = field + group(mekf.offset, bias), mekf.field_scale
+    expected, scale = field + _drifting_bias(mekf, suite.row[part]), mekf.field_scale
     for index in range(3):
         turned, axis = cross(field, AXES[index]), rotate(q_bs, AXES[index])
         _set_column(mekf, ATTITUDE, index, turned)
-        _set_column(mekf, bias, index, AXES[index])
         _set_column(mekf, mekf.field_error, index, rotate_back(q_ib, AXES[index]))
+        if mekf.field_skew != ABSENT:  # it shears the field as a product of inertia does a rate
+            sheared = rotate(q_bs, 0.5 * inertia_change(5 - index, rotate_back(q_bs, field)))
+            _set_column(mekf, mekf.field_skew, index, sheared)
+            expected = expected + mekf.offset[mekf.field_skew + index] * sheared
         if scale != ABSENT:
             stretched = dot(axis, field) * axis
             _set_column(mekf, scale, index, stretched)
@@ -179,7 +197,7 @@ def _predict_field(
                 + mekf.offset[scale + 3 + index] * turned
             )
     share = _FIELD_SHARE_NOISE**2 + _curvature_rad2(mekf)
-    noise = variance_of(suite, part, 0) + share * dot(field, field) + 1e-24
+    noise = _noise_of(mekf, suite, part, 0) + share * dot(field, field) + 1e-24
     return Prediction(in_body_axes(suite, sensors, part) - expected, Vec3(noise, noise, noise))
 
 
@@ -200,8 +218,8 @@ def _predict_direction(
     residual = (
         in_body_axes(suite, sensors, part) - expected - cross(expected, group(mekf.offset, bias))
     )
-    noise = variance_of(suite, part, 0) + _FINEST_ANGLE_RAD**2 + _curvature_rad2(mekf)
-    noise += 0.0 if followed else suite.bias[part] ** 2
+    noise = _noise_of(mekf, suite, part, 0) + _FINEST_ANGLE_RAD**2 + _curvature_rad2(mekf)
+    noise += 0.0 if followed else mekf.trust.unit_variance[suite.row[part]]
     return Prediction(residual, Vec3(noise, noise, noise))
 
 
@@ -216,7 +234,7 @@ def _predict_cosines(
     direct = direct_light(normal_i, position, sun_i)
     reflected = MEAN_ALBEDO * albedo_light(normal_i, position, sun_i)
     residual = sensors.reading[part, 0] - direct - reflected
-    noise = variance_of(suite, part, 0) + suite.bias[part] ** 2 + _curvature_rad2(mekf)
+    noise = _noise_of(mekf, suite, part, 0) + suite.bias[part] ** 2 + _curvature_rad2(mekf)
     noise += (0.5 * reflected) ** 2 + (suite.delay_s[part] * norm(body_rate(mekf))) ** 2
     if direct > _GRAZING and abs(residual) < 0.9 * direct:  # not at the edge of the shadow
         slope = cross(normal, rotate_back(q_ib, unit(sun_i)))
@@ -227,6 +245,25 @@ def _predict_cosines(
     else:
         noise += dot(attitude_sigma_rad(mekf), attitude_sigma_rad(mekf))
     return Prediction(Vec3(residual, 0.0, 0.0), Vec3(noise + _FINEST_ANGLE_RAD**2, 1.0, 1.0))
+
+
+@formula
+def _drifting_bias(mekf: Mekf, row: int) -> Vec3:
+    """With what the temperature and the sunlight add to it. Fills in the columns of all three."""
+    temperature_k, per_k = mekf.offset[TEMPERATURE], group(mekf.offset, mekf.bias_per_k[row])
+    in_sunlight = mekf.sunlit_bias[row] if mekf.sunlit else ABSENT
+    for index in range(3):
+        _set_column(mekf, mekf.bias[row], index, AXES[index])
+        _set_column(mekf, mekf.bias_per_k[row], index, temperature_k * AXES[index])
+        _set_column(mekf, in_sunlight, index, AXES[index])
+    _set_column(mekf, TEMPERATURE, 0, per_k)
+    bias = group(mekf.offset, mekf.bias[row]) + group(mekf.offset, in_sunlight)
+    return bias + temperature_k * per_k
+
+
+@formula
+def _noise_of(mekf: Mekf, suite: SensorSuite, part: int, axis: int) -> float:
+    return float(mekf.trust.noise_scale[suite.row[part]] * variance_of(suite, part, axis))
 
 
 @formula
