@@ -87,7 +87,13 @@ def measure_realistic() -> Iterator[Result]:
     """Each seed has an epoch of its own. None of these was used for tuning."""
     doubled = {f"truth.{key}": 2 * size for key, size in REALISTIC.items()}
     doubled["sensors.magnetometer"] = {"scale_error": 0.04, "misalignment_deg": 1.2}  # type: ignore[assignment]
-    for world, changes, count in (("realistic", {}, 20), ("twice that", doubled, 8)):
+    as_built: dict[str, Any] = {"truth.as_built": True}
+    for world, changes, count in (
+        ("realistic", {}, 20),
+        ("twice that", doubled, 8),
+        ("as built", as_built, 20),
+        ("as built, with a thermometer", as_built | {"sensors.thermometer": {}}, 20),
+    ):
         summaries = [
             _summary(
                 "realistic-6u",

@@ -4,7 +4,6 @@ from flightsw.devices.catalog import (
     FIRST_PHOTODIODE,
     GYRO,
     MAGNETOMETER,
-    STAR_TRACKER,
     reference_of,
 )
 from flightsw.devices.sensor import Measurement
@@ -47,7 +46,7 @@ def try_to_start(
     elif (
         suite.length[MAGNETOMETER]
         and is_working(estimator.fdir, MAGNETOMETER)
-        and not usable[STAR_TRACKER]
+        and not _sees_stars(estimator)
     ):
         if not is_plainly_slow(rates, estimator.estimate):
             return
@@ -74,6 +73,16 @@ def try_to_start(
         if has_gyro:
             store(mekf.offset[mekf.bias[suite.row[GYRO]] :], vec3(rates.bias_b_rad_s))
         log_event(event_buffer, EventCode.FIRST_ATTITUDE, source, 0)
+
+
+@formula
+def _sees_stars(estimator: Estimator) -> bool:
+    suite = estimator.suite
+    for index in range(suite.count):
+        part = suite.fitted[index]
+        if estimator.fdir.usable[part] and suite.measurement[part] == Measurement.ATTITUDE.value:
+            return True
+    return False
 
 
 @formula

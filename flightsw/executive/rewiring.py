@@ -5,6 +5,7 @@ import math
 from flightsw.allocation.coil_driver import drive_coils
 from flightsw.devices.catalog import GYRO
 from flightsw.devices.sensor import MAX_SENSORS, Measurement
+from flightsw.estimation.mekf.learning import trust_tables_again
 from flightsw.estimation.mekf.state import start_mekf
 from flightsw.estimation.state import Estimator, conditions_now
 from flightsw.executive.state import FlightState
@@ -177,6 +178,7 @@ def _estimate_afresh(estimator: Estimator) -> None:
     """All that was learnt with a wrong part in the loop is suspect."""
     rates, fdir, estimate = estimator.rates, estimator.fdir, estimator.estimate
     start_mekf(estimator.mekf, estimator.nominal, IDENTITY, ZERO, ZERO, (1.0, 1.0))
+    trust_tables_again(estimator.mekf.trust)
     estimator.mekf.running = estimator.field_search.running = False
     for part in range(MAX_SENSORS):
         fdir.outliers_in_a_row[part] = fdir.misfits_in_a_row[part] = 0

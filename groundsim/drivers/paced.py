@@ -7,6 +7,7 @@ import numpy as np
 
 from flightsw.link.host import HostSession
 from flightsw.link.messages import Kind
+from flightsw.messages.channels import CHANNELS
 from groundsim.drivers.lockstep import Lockstep
 from groundsim.drivers.peer import MALFORMED, Peer, broken_protocol
 from groundsim.simulator import Simulator
@@ -83,5 +84,6 @@ class Paced:
         self._session.check_alive()
         if self._held_s > self._hold_s * (1 + 1e-9):
             command = self.simulator.command[0]
-            command.dipole_b_a_m2[:] = command.wheel_torque_nm[:] = command.coil_on_s = 0.0
-            command.charge_moment_b_c_m[:] = 0.0
+            command.coil_on_s = 0.0
+            for channel in CHANNELS:
+                getattr(command, channel.field)[:] = 0.0

@@ -39,7 +39,7 @@ class Dispersions(Table):
     """
 
     truth: dict[str, Spread] = {}
-    """By any key of `[truth]`."""
+    """By any numeric key of `[truth]` itself, but not of its parts' tables."""
     initial: dict[str, Spread] = {}
     """By any numeric key of `[initial]`."""
     epoch: Spread | None = None

@@ -33,12 +33,22 @@ _SHARES = {
 }
 """From this size on, each is more likely a percentage."""
 _IN_TESLA = "is in tesla, and more than the Earth's field; 1 nT is 1e-9"
+_IN_DEG_S = "is in deg/s; a data sheet's deg/h is 3,600 times smaller"
+_OF_SENSORS = {
+    **{
+        f"magnetometer.{name}_t": (_EARTHS_FIELD_T, _IN_TESLA)
+        for name in ("noise", "bias", "resolution", "bias_per_k", "sunlit_bias")
+    },
+    "gyro.bias_deg_s": (5, _IN_DEG_S),
+    "gyro.bias_per_k_deg_s": (1, _IN_DEG_S),
+}
 _CEILINGS = {
     "truth.field_error_t": (_EARTHS_FIELD_T, _IN_TESLA),
-    "sensors.magnetometer.noise_t": (_EARTHS_FIELD_T, _IN_TESLA),
-    "sensors.magnetometer.bias_t": (_EARTHS_FIELD_T, _IN_TESLA),
-    "sensors.magnetometer.resolution_t": (_EARTHS_FIELD_T, _IN_TESLA),
-    "sensors.gyro.bias_deg_s": (5, "is in deg/s; a data sheet's deg/h is 3,600 times smaller"),
+    **{
+        f"{side}sensors.{key}": ceiling
+        for side in ("", "truth.")
+        for key, ceiling in _OF_SENSORS.items()
+    },
 }
 
 

@@ -155,6 +155,7 @@ TESTED_ELSEWHERE = (
         "control.fall_back",
         "plugins.",
         "of_analysis",
+        "control.correct_wiring",
         *("truth.sensors.", "truth.magnetorquers.", "truth.wheels."),
         "tuning.bounds",
     ),

@@ -104,6 +104,12 @@ def learn_walks(trust: Trust, kalman: Kalman, biases: Integers, span_s: float) -
 
 
 @formula
+def trust_tables_again(trust: Trust) -> None:
+    for row in range(SENSOR_TYPE_COUNT):
+        trust.noise_scale[row] = trust.walk_scale[row] = 1.0
+
+
+@formula
 def forget_corrections(trust: Trust) -> None:
     for row in range(SENSOR_TYPE_COUNT):
         trust.variance_before[row] = trust.corrected_variance[row] = 0.0

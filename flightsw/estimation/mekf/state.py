@@ -15,7 +15,7 @@ import numpy as np
 from flightsw.devices.catalog import SENSOR_TYPE_COUNT, SENSOR_TYPES, SensorSettings
 from flightsw.devices.sensor import SensorSuite
 from flightsw.estimation.mekf.algebra import BIASED, MOST_STATES, Kalman
-from flightsw.estimation.mekf.learning import Trust, forget_corrections
+from flightsw.estimation.mekf.learning import Trust, forget_corrections, trust_tables_again
 from flightsw.estimation.mekf.priors import bias_prior, calibration_prior
 from flightsw.estimation.mekf.temperature import (
     COOLING,
@@ -102,7 +102,7 @@ def prepare_mekf(
         return len(sigmas) - len(sigma) - (-len(sigma) % 3)
 
     trust = mekf.trust
-    trust.noise_scale[:] = trust.walk_scale[:] = 1.0
+    trust_tables_again(trust)
     mekf.bias[:] = mekf.bias_per_k[:] = mekf.sunlit_bias[:] = ABSENT
     for row, kind in enumerate(SENSOR_TYPES):
         if sensors and suite.length[kind.first_part] and kind.measurement in BIASED:
