@@ -11,18 +11,26 @@ import hil
 from benchmarks import population
 from benchmarks.common import Result
 from flightsw.environment.orbit import coast
+from flightsw.guidance.goals.goal import Goal
+from flightsw.jit.kernel import bind, kernel
+from flightsw.jit.memory import clear_record, copy_record
+from flightsw.jit.records import Array, Records
 from flightsw.math.vectors import vec3
+from flightsw.planning.goal_track import start_track
+from flightsw.planning.job import Planning
+from flightsw.planning.jobs import planning_for, timeline_for
 from flightsw.planning.plan import make_plan
-from flightsw.planning.trajectory.ilqr import Optimizer
-from flightsw.planning.trajectory.particles import LOWER, UNBIASED, UPPER
-from flightsw.planning.trajectory.planner import start_state
-from flightsw.planning.trajectory.posing import pose
-from flightsw.planning.trajectory.search import Rollouts, relaxed_guide, search
+from flightsw.planning.trajectory.ilqr import begin, polish
+from flightsw.planning.trajectory.particles import LOWER, UNBIASED, UPPER, fly_particle
+from flightsw.planning.trajectory.planner import TrajectoryPlanner, start_state
+from flightsw.planning.trajectory.posing import planning_weights, pose
+from flightsw.planning.trajectory.search import prepare_starts
+from flightsw.planning.trajectory.workspace import GUIDE_SLOT, MOST_ITERATIONS, Workspace
 from hil.running.first_plan import first_request
 from hil.scenario.loading import resolve
 
 _CASES = 24
-_MULTI_START_ITERATIONS = 16
+_MULTI_START_ITERATIONS, _MOST_STARTS = 16, 60
 _FIRST_SEED = 7000
 # The craft of Generalized_ADCS's planner benchmark, and the shares that its authors report.
 _BENCHMARK_CRAFT: dict[str, Any] = {
@@ -81,22 +89,18 @@ def _compare(kind: str, seed: int) -> tuple[float, float, float, float]:
     document.setdefault("guidance", {})["planner"] = "trajectory"
     request = first_request(resolve(document))
     plan = make_plan(request)
-    posed = pose(request, plan.environment_table, 0.0, 1.0)
-    start = start_state(request, posed, None)
-    optimizer = Optimizer(posed.problem, posed.tuning.planning)
-
-    started_s = time.thread_time()
-    by_swarm = search(optimizer, start, random)[0].cost
-    budget_s, started_s = time.thread_time() - started_s, time.thread_time()
-    rollouts = Rollouts(optimizer, start)
-    plain = [relaxed_guide(optimizer, start), *rollouts.candidates(UNBIASED[None])]
-    starts = [optimizer.polish(each, _MULTI_START_ITERATIONS) for each in plain]
-    while time.thread_time() - started_s < 0.8 * budget_s:  # the rest is for finishing the best
-        (drawn,) = rollouts.candidates(random.uniform(LOWER, UPPER)[None])
-        starts.append(optimizer.polish(drawn, _MULTI_START_ITERATIONS))
-    by_multi_start = optimizer.polish(min(starts, key=lambda each: each.cost), 50).cost
-    plain = [relaxed_guide(optimizer, start), *rollouts.candidates(UNBIASED[None])]
-    alone = min(optimizer.polish(each, 70).cost for each in plain)
+    plannings, planners = planning_for(request, plan.environment_table), TrajectoryPlanner.zeros()
+    draws = random.uniform(LOWER, UPPER, (_MOST_STARTS, len(LOWER)))
+    draws[0] = UNBIASED
+    rival = bind(
+        _rival, plannings, planners, Workspace.zeros(), timeline_for(request), then=(draws, 0, 0)
+    )
+    by_swarm, alone = plan.details["cost"], rival(draws[:1], MOST_ITERATIONS, 0)
+    by_multi_start, spent_s, count = math.inf, 0.0, 0
+    while spent_s < plan.details["cpu_s"] and count < _MOST_STARTS:  # the most starts in equal time
+        count, started_s = count + 1 + count // 4, time.thread_time()
+        by_multi_start = rival(draws[:count], _MULTI_START_ITERATIONS, 50)
+        spent_s = time.thread_time() - started_s
 
     assert plan.planned is not None
     later = request._replace(
@@ -124,6 +128,44 @@ def _compare(kind: str, seed: int) -> tuple[float, float, float, float]:
         plan.details["cpu_s"],
         refresh["cpu_s"] if refresh["refresh"] else math.nan,
     )
+
+
+@kernel
+def _rival(
+    plannings: Records[Planning],
+    planners: Records[TrajectoryPlanner],
+    works: Records[Workspace],
+    timeline: Records[Goal],
+    particles: Array,
+    iterations: int,
+    last_iterations: int,
+) -> float:
+    """The cost from the direct turn and these particles, each polished, and the best some more."""
+    planner, work, problem = planners[0], works[0], planners[0].problem
+    start_track(planner.track, plannings[0])
+    pose(problem, plannings[0], timeline, planner.track, 0.0, plannings[0].job.craft.density_factor)
+    start, weights = start_state(problem, plannings[0].job), planning_weights(problem, 1.0)
+    best, slots = planner.memory.best, work.shared.candidates
+    best.cost = math.inf
+    for first in range(0, len(particles), GUIDE_SLOT):  # as many at a time as there are slots
+        cruise, count = (
+            prepare_starts(problem, work, start, weights),
+            min(GUIDE_SLOT, len(particles) - first),
+        )
+        for slot in range(count):
+            clear_record(slots[slot])
+            particle, path = particles[first + slot], slots[slot].path
+            begin(
+                slots[slot],
+                fly_particle(problem, work, cruise, start, weights, particle, path, math.inf),
+            )
+        for slot in range(GUIDE_SLOT + 1):
+            if slot < count or (slot == GUIDE_SLOT and first == 0):
+                polish(problem, work, slots[slot], weights, iterations)
+                if slots[slot].cost < best.cost:
+                    copy_record(best, slots[slot])
+    polish(problem, work, best, weights, last_iterations)
+    return best.cost
 
 
 def measure_published_craft() -> Iterator[Result]:

@@ -31,6 +31,14 @@ from flightsw.settings import (
 from flightsw.vehicle.settings import Spacecraft
 
 Actuator = Literal["magnetorquers", "wheels", "all", "electrodynamic", "none"]
+LAW_KEYS = (
+    "law",
+    "attitude_gain_nm",
+    "rate_gain_nms",
+    "matrix_gain",
+    "matrix_stiffness",
+    "open_loop_wheel_torque_nm",
+)
 
 
 class Control(Table):
@@ -195,9 +203,7 @@ class FlightConfig(Table):
 
     @property
     def _names_a_law(self) -> bool:
-        keys = "law attitude_gain_nm rate_gain_nms matrix_gain matrix_stiffness"
-        keys += " open_loop_wheel_torque_nm"
-        return bool(self.control.changed(*keys.split()) or self.plugins.law or self.plugins.planner)
+        return bool(self.control.changed(*LAW_KEYS) or self.plugins.law or self.plugins.planner)
 
     @property
     def planner(self) -> str:

@@ -1,9 +1,10 @@
 """Allocation to coils and wheels together: a small quadratic programme within their true limits."""
 
+from flightsw.guidance.trajectory import MAX_INPUTS
 from flightsw.jit.kernel import formula
 from flightsw.jit.records import Array, Record, shaped
 from flightsw.math.vectors import clipped
-from flightsw.messages.stages import MAX_INPUTS, InputCost
+from flightsw.messages.stages import InputCost
 
 _SWEEPS = 6
 

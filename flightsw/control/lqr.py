@@ -18,11 +18,12 @@ _SAMPLES_OF_ERROR = 24.0
 
 
 class LqrSchedule(Record):
+    gain: Array = shaped(HORIZON_SAMPLES, 3, 6)
+    lyapunov: Array = shaped(HORIZON_SAMPLES, 6, 6)
+    # Last, and so past the end of the trajectory that shares the tables' memory.
     ready: bool
     start_s: float
     spacing_s: float
-    gain: Array = shaped(HORIZON_SAMPLES, 3, 6)
-    lyapunov: Array = shaped(HORIZON_SAMPLES, 6, 6)
 
 
 @formula

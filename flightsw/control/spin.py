@@ -8,12 +8,10 @@ axes and the rate, but no attitude and no plan.
 import math
 from typing import Any
 
-import numpy as np
-
 from flightsw.environment.constants import USUAL_FIELD_T
 from flightsw.jit.kernel import formula
 from flightsw.jit.records import Array, Record, shaped
-from flightsw.math.vectors import ZERO, Vec3, dot, mat3, vec3
+from flightsw.math.vectors import ZERO, Vec3, cross, dot, mat3, norm, perpendicular, store, vec3
 from flightsw.messages.stages import Estimate, TorqueRequest
 from flightsw.vehicle.vehicle import Vehicle
 
@@ -33,19 +31,32 @@ class SpinLaw(Record):
     """Of the way into the Sun-safe spin: a `SpinStage`."""
 
 
+@formula
 def prepare_spin(law: SpinLaw, axis_b: Any, rate_rad_s: float, mean_motion_rad_s: float) -> None:
-    law.axis_b[:], law.rate_rad_s = axis_b, rate_rad_s
-    law.gain_per_s = _GAIN_IN_ORBITAL_RATES * mean_motion_rad_s
+    store(law.axis_b, vec3(axis_b))
+    law.rate_rad_s, law.gain_per_s = rate_rad_s, _GAIN_IN_ORBITAL_RATES * mean_motion_rad_s
 
 
-def safe_spin_rad_s(craft: Vehicle, axis_b: list[float], mean_motion_rad_s: float) -> float:
+@formula
+def aim_sun_safe(law: SpinLaw, craft: Vehicle, axis_b: Vec3, mean_motion_rad_s: float) -> None:
+    if craft.coil_count:
+        prepare_spin(
+            law, axis_b, safe_spin_rad_s(craft, axis_b, mean_motion_rad_s), mean_motion_rad_s
+        )
+
+
+@formula
+def safe_spin_rad_s(craft: Vehicle, axis_b: Any, mean_motion_rad_s: float) -> float:
     """What the coils can keep steady, also about the middle axis, or one that is not principal."""
-    inertia, axis = craft.inertia_kg_m2, np.array(axis_b)
-    own, across = axis @ inertia @ axis, np.linalg.svd([axis])[2][1:]
-    low, high = np.linalg.eigvalsh(across @ inertia @ across.T)
+    inertia, axis = mat3(craft.inertia_kg_m2), vec3(axis_b)
+    own, u = dot(axis, inertia @ axis), perpendicular(axis)
+    v = cross(axis, u)
+    about_u, about_v = dot(u, inertia @ u), dot(v, inertia @ v)
+    spread = math.sqrt((about_u - about_v) ** 2 / 4.0 + dot(u, inertia @ v) ** 2)
+    low, high = (about_u + about_v) / 2.0 - spread, (about_u + about_v) / 2.0 + spread
     growth = math.sqrt(max(0.0, (own - low) * (high - own) / (low * high)))
     torque_nm = craft.max_dipole_a_m2 * USUAL_FIELD_T
-    unbalance = np.linalg.norm(np.cross(axis, inertia @ axis)) + 0.01 * (high - low)
+    unbalance = norm(cross(axis, inertia @ axis)) + 0.01 * (high - low)
     return float(
         min(
             _SAFE_SPIN_RAD_S,

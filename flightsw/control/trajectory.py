@@ -5,42 +5,16 @@ V = y' S y. The law asks for the change of input that makes V least a moment fro
 No change is always allowed, so saturation never makes V grow faster than on the plan's own input.
 """
 
-import numpy as np
-
 from flightsw.devices.effectiveness import coil_column, wheel_column
+from flightsw.guidance.trajectory import TRAJECTORY_STEPS, TrajectorySchedule
 from flightsw.jit.kernel import formula
-from flightsw.jit.records import Array, Integers, Record, shaped
 from flightsw.math.motion import Motion
 from flightsw.math.quaternions import conjugate, quat, rotation_vector
 from flightsw.math.vectors import dot, mat3, store, vec3
-from flightsw.messages.stages import MAX_INPUTS, MAX_PLANNED_WHEELS, Estimate, InputCost
-from flightsw.vehicle.vehicle import MAX_COILS, Vehicle
+from flightsw.messages.stages import Estimate, InputCost
+from flightsw.vehicle.vehicle import Vehicle
 
-TRAJECTORY_STEPS = 150
-MAX_ERRORS = 6 + MAX_PLANNED_WHEELS
 _SHORTEST_LOOK_S = 2.0
-
-
-class TrajectorySchedule(Record):
-    """In SI units. A coil's input is the total dipole along it, the craft's own included."""
-
-    start_s: float
-    spacing_s: float
-    wheel_count: int
-    wheels: Integers = shaped(MAX_PLANNED_WHEELS, of=np.int64)
-    coil_shares: Array = shaped(MAX_COILS, 3)
-    """Takes a dipole to the coils that give it."""
-    input_weight: Array = shaped(MAX_INPUTS)
-    inputs: Array = shaped(TRAJECTORY_STEPS, MAX_INPUTS)
-    wheel_momentum_nms: Array = shaped(TRAJECTORY_STEPS + 1, MAX_PLANNED_WHEELS)
-    goal_chord: Array = shaped(TRAJECTORY_STEPS + 1)
-    """How far the plan itself is from the goal."""
-    riccati: Array = shaped(TRAJECTORY_STEPS + 1, MAX_ERRORS, MAX_ERRORS)
-
-    error: Array = shaped(MAX_ERRORS)
-    effect: Array = shaped(MAX_INPUTS, MAX_ERRORS)
-    """What a unit of each input adds to the error while the law looks ahead."""
-    weighted: Array = shaped(MAX_ERRORS)
 
 
 @formula
@@ -91,14 +65,23 @@ def trajectory_cost(
         store(effect, look_s**2 / 2.0 * acceleration)
         store(effect[3:], look_s * acceleration)
 
-    first, second = schedule.riccati[node], schedule.riccati[node + 1]
+    first, second, riccati, entry = (
+        schedule.riccati[node],
+        schedule.riccati[node + 1],
+        schedule.riccati_now,
+        0,
+    )
+    for row in range(errors):
+        for column in range(row + 1):
+            value = first[entry] + share * (second[entry] - first[entry])
+            riccati[row, column] = riccati[column, row] = value
+            entry += 1
     for each in range(inputs):
         cost.gradient[each] = 0.0
         for row in range(errors):
             total = 0.0
             for column in range(errors):
-                entry = first[row, column] + share * (second[row, column] - first[row, column])
-                total += entry * schedule.effect[each, column]
+                total += riccati[row, column] * schedule.effect[each, column]
             schedule.weighted[row] = total
             cost.gradient[each] += total * y[row]
         for other in range(each + 1):

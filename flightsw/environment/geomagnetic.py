@@ -13,7 +13,7 @@ from flightsw.jit.records import Array
 IGRF_DEGREE = 13
 IGRF_FIRST = datetime(1900, 1, 1, tzinfo=UTC)
 IGRF_LAST = datetime(2030, 1, 1, tzinfo=UTC)
-_REFERENCE_RADIUS_M = 6371200.0
+REFERENCE_RADIUS_M = 6371200.0
 _LANES = 64
 """Points are taken in blocks of this many, so that the inner loops use vector instructions."""
 _N, _M = np.indices((IGRF_DEGREE + 2, IGRF_DEGREE + 2))
@@ -49,17 +49,17 @@ def field_fixed_t(coefficients: Array, positions_fixed_m: Array) -> Array:
     """The field at each row of Earth-fixed positions, in the same axes."""
     count, size = len(positions_fixed_m), coefficients.shape[1] + 1
     positions = np.ones((-(-count // _LANES) * _LANES, 3))
-    positions[:count] = positions_fixed_m / _REFERENCE_RADIUS_M
+    positions[:count] = positions_fixed_m / REFERENCE_RADIUS_M
     blocks = positions.reshape(-1, _LANES, 3).transpose(0, 2, 1).copy()
     fields = np.zeros_like(blocks)
-    _sum_harmonics(
+    sum_harmonics(
         np.ascontiguousarray(coefficients), blocks, np.zeros((2, size, size, _LANES)), fields
     )
     return fields.transpose(0, 2, 1).reshape(-1, 3)[:count]
 
 
 @kernel
-def _sum_harmonics(coefficients: Array, blocks: Array, solid: Array, fields_t: Array) -> None:
+def sum_harmonics(coefficients: Array, blocks: Array, solid: Array, fields_t: Array) -> None:
     """Minus the gradient of the potential, in Cartesian form, which has no singular poles.
 
     The recursions are those of Cunningham (1970).

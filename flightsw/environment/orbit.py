@@ -74,12 +74,18 @@ def coast(position_i_m: Vec3, velocity_i_m_s: Vec3, times_s: Array, j2: bool) ->
 def _coast(times_s: Array, j2: bool, positions: Array, velocities: Array) -> None:
     position, velocity = vec3(positions[0]), vec3(velocities[0])
     for node in range(1, len(times_s)):
-        span_s = times_s[node] - times_s[node - 1]
-        steps = max(1, math.ceil(abs(span_s) / LONGEST_COAST_STEP_S))
-        for _ in range(steps):
-            position, velocity = coast_step(position, velocity, span_s / steps, j2)
+        position, velocity = coast_for(position, velocity, times_s[node] - times_s[node - 1], j2)
         store(positions[node], position)
         store(velocities[node], velocity)
+
+
+@formula
+def coast_for(position: Vec3, velocity: Vec3, span_s: float, j2: bool) -> tuple[Vec3, Vec3]:
+    """Forward or back."""
+    steps = max(1, math.ceil(abs(span_s) / LONGEST_COAST_STEP_S))
+    for _ in range(steps):
+        position, velocity = coast_step(position, velocity, span_s / steps, j2)
+    return position, velocity
 
 
 @formula

@@ -26,17 +26,22 @@ def surroundings_along(
 ) -> Surroundings:
     to_fixed = inertial_to_fixed(epoch, times_s)
     positions_fixed_m = np.einsum("nij,nj->ni", to_fixed, positions_i_m)
-    degree = {"igrf": IGRF_DEGREE, "dipole": 1, "axial": 1, "none": 0}[environment.field]
-    coefficients = gauss_coefficients(epoch + timedelta(seconds=times_s[0]), degree)
-    if environment.field == "axial":
-        coefficients[:, :, 1] = 0.0
+    coefficients = field_coefficients(environment, epoch + timedelta(seconds=times_s[0]))
     return Surroundings(
         np.einsum("nji,nj->ni", to_fixed, field_fixed_t(coefficients, positions_fixed_m)),
-        _density_kg_m3(environment, epoch, times_s, positions_fixed_m),
+        density_kg_m3(environment, epoch, times_s, positions_fixed_m),
     )
 
 
-def _density_kg_m3(
+def field_coefficients(environment: Environment, moment: datetime) -> Array:
+    degree = {"igrf": IGRF_DEGREE, "dipole": 1, "axial": 1, "none": 0}[environment.field]
+    coefficients = gauss_coefficients(moment, degree)
+    if environment.field == "axial":
+        coefficients[:, :, 1] = 0.0
+    return coefficients
+
+
+def density_kg_m3(
     environment: Environment, epoch: datetime, times_s: Array, positions_fixed_m: Array
 ) -> Array:
     match environment.atmosphere:

@@ -10,26 +10,24 @@ from flightsw.config import FlightConfig
 from flightsw.control.plugin import PluginLaw
 from flightsw.devices.catalog import part_names
 from flightsw.estimation.state import believed_vehicle
-from flightsw.executive.events import logged_event, mode_event
-from flightsw.executive.initial_state import initial_state
-from flightsw.executive.plan_manager import PlanManager, PlanStarter, plan_in_background
-from flightsw.executive.scheduler import Waiter
-from flightsw.executive.state import Stage
-from flightsw.executive.step import flight_step
-from flightsw.executive.telecommands import (
-    REFUSALS,
-    Refusal,
-    obey,
-    objection_to_goal,
+from flightsw.executive.events import (
+    command_event,
+    commanded_mode_event,
+    logged_event,
     refusal_event,
 )
+from flightsw.executive.host_plans import HostPlans, PlanStarter, Waiter, plan_in_background
+from flightsw.executive.initial_state import initial_state
+from flightsw.executive.plan_manager import follow_events
+from flightsw.executive.state import Stage
+from flightsw.executive.step import flight_step
+from flightsw.executive.telecommands import obey
 from flightsw.guidance.reference import Knot
 from flightsw.jit.kernel import bind
 from flightsw.jit.records import Records
-from flightsw.messages.events import Event, EventCode
+from flightsw.messages.events import Event
 from flightsw.messages.frames import ActuatorCommand, SensorFrame
 from flightsw.messages.telecommand import OrderKind, Uplinked
-from flightsw.modes.table import TRANSITIONS
 
 
 class FlightComputer:
@@ -48,7 +46,7 @@ class FlightComputer:
         self.sensors, self.command = sensors, ActuatorCommand.zeros()
         self.state = initial_state(config)
         self._state, self._step_s = self.state[0], config.step_s
-        self.plans = PlanManager(config, self._state, planner)
+        self.plans = HostPlans(config, self._state, planner)
         self.step = bind(
             flight_step, self.state, sensors, self.command, then=(self.plans.reference.knots,)
         )
@@ -62,7 +60,7 @@ class FlightComputer:
         self.observe()
         events = self.take_events()
         for telecommand in telecommands:
-            events += self._stamped(self._execute(telecommand, tick))
+            events += self._stamped(self._execute(telecommand))
         return events + self._stamped(self.plans.service(tick, wait))
 
     def observe(self) -> None:
@@ -74,16 +72,12 @@ class FlightComputer:
     def take_events(self) -> list[Event]:
         """Those that the step has logged. Some bring a new plan at the next tick."""
         event_buffer = self._state.event_buffer
-        entries, event_buffer.count = event_buffer.entries[: event_buffer.count].tolist(), 0
+        entries = event_buffer.entries[: event_buffer.count].tolist()
         if not entries:
             return []
-        next_tick = round(self._state.estimator.estimate.time_s / self._step_s) + 1
-        self.plans.follow_actuators(next_tick)  # first, as the events go by the new planner
-        for code, first, second in entries:
-            if code == EventCode.MODE:
-                self.plans.mode_changed(second, TRANSITIONS[first].target, next_tick)
-            elif code in (EventCode.FAULT, EventCode.RECOVERY):
-                self.plans.part_changed(first, next_tick)
+        follow_events(self.plans.manager, self._state, self.plans.timeline, 0)
+        self.plans.follow_manager()
+        event_buffer.count = 0
         return self._stamped([logged_event(code, a, b, self._part_names) for code, a, b in entries])
 
     def _plug_in(self, name: str) -> None:
@@ -106,25 +100,19 @@ class FlightComputer:
         time_s = float(estimator.estimate.time_s + estimator.clock_ahead_s)
         return [{"t_s": time_s, **event} for event in events]
 
-    def _execute(self, given: Any, tick: int) -> list[Event]:
+    def _execute(self, given: Any) -> list[Event]:
         try:
             telecommand = Uplinked.model_validate(given)
         except ValidationError as error:
             return [refusal_event({}, error.errors()[0]["msg"])]
-        orders, before = telecommand.order(self._part_names), int(self._state.modes.current)
-        reason = REFUSALS.get(Refusal(obey(self.state, orders)))
-        if reason is None and telecommand.kind == OrderKind.GOAL:
-            reason = objection_to_goal(telecommand, self.plans.config)
-        if reason is not None:
-            return [refusal_event(telecommand.given, reason)]
-        events: list[Event] = [{"event": "command_accepted", "command": telecommand.given}]
-        if telecommand.kind == OrderKind.GOAL:
-            self.plans.change_goals(telecommand.applied_to(self.plans.config.guidance), tick)
-        elif telecommand.part:
-            self.plans.part_changed(orders[0].first_part, tick)
-        elif telecommand.numbers:
-            self.plans.orbit_changed(tick)
-        elif (after := int(self._state.modes.current)) != before:
-            events.append(mode_event(before, after, "commanded from the ground"))
-            self.plans.mode_changed(before, after, tick)
+        plans, state, before = self.plans, self._state, int(self._state.modes.current)
+        order = telecommand.order(self._part_names, plans.config.guidance, plans.config.epoch)[0]
+        refusal = obey(state, plans.manager, plans.timeline, order)
+        changes_goals = telecommand.kind == OrderKind.GOAL and not refusal
+        plans.follow_manager(
+            telecommand.applied_to(plans.config.guidance) if changes_goals else None
+        )
+        events = [command_event(telecommand.given, refusal)]
+        if state.modes.current != before:
+            events.append(commanded_mode_event(before, state.modes.current))
         return events

@@ -4,12 +4,18 @@ from typing import Any
 
 from flightsw.devices import catalog as parts
 from flightsw.devices.faults import FAULT_TYPES, Fault
+from flightsw.executive.telecommands import REFUSALS, Refusal
 from flightsw.fdir.wiring.findings import wiring_event
 from flightsw.messages.events import Event, EventCode
 from flightsw.messages.frames import Mode
 from flightsw.modes.table import TRANSITIONS
 from flightsw.planning.plan import Plan
 
+LATE_EVENT = {
+    "event": "plan_late",
+    "level": "warning",
+    "reason": "it is not ready; the old reference goes on until it is",
+}
 _FIRST_SOURCES = {
     parts.STAR_TRACKER: "the star tracker",
     parts.MAGNETOMETER: "the field and the gyro",
@@ -20,6 +26,20 @@ _FIRST_SOURCES = {
 def mode_event(old: int, new: int, cause: str) -> Event:
     names = {"from": Mode(old).name.lower(), "to": Mode(new).name.lower()}
     return {"event": "mode", **names, "reason": cause} | _warning_if(new == Mode.SAFE)
+
+
+def commanded_mode_event(old: int, new: int) -> Event:
+    return mode_event(old, new, "commanded from the ground")
+
+
+def command_event(keys: dict[str, Any], refusal: int) -> Event:
+    if refusal == Refusal.NONE:
+        return {"event": "command_accepted", "command": keys}
+    return refusal_event(keys, REFUSALS[Refusal(refusal)])
+
+
+def refusal_event(keys: dict[str, Any], reason: str) -> Event:
+    return {"event": "command_refused", "level": "warning", "command": keys, "reason": reason}
 
 
 def logged_event(code: int, first: int, second: int, names: dict[int, str]) -> Event:

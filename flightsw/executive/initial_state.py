@@ -10,7 +10,7 @@ from flightsw.allocation.wheels import prepare_allocator
 from flightsw.config import FlightConfig
 from flightsw.control.damping import prepare_damping
 from flightsw.control.pd import LAWS
-from flightsw.control.spin import prepare_spin, safe_spin_rad_s
+from flightsw.control.spin import aim_sun_safe
 from flightsw.control.unloading import prepare_unloading
 from flightsw.devices.assembly import describe_vehicle
 from flightsw.devices.catalog import GYRO
@@ -27,7 +27,7 @@ from flightsw.math.vectors import vec3
 from flightsw.messages.frames import Mode
 from flightsw.messages.stages import ActuatorSet, Tracker
 from flightsw.modes.conditions import Thresholds
-from flightsw.planning.forecast import tabulate_horizon
+from flightsw.planning.jobs import first_table
 from flightsw.planning.planners import PLANNERS
 from flightsw.vehicle.vehicle import Vehicle, wheel_momentum_b_nms
 
@@ -64,7 +64,8 @@ def _initial_state(config_json: str) -> Records[FlightState]:
     state.falls_back = config.falls_back
     if PLANNERS[config.planner].waits:
         state.tracker = Tracker.WAITING
-    prepare_sun_safe(state, config)
+    if config.sun_axis:
+        aim_sun_safe(state.sun_safe, craft, vec3(config.sun_axis), mean_motion)
     state.plugin_call.plugged_in = config.plugins.law is not None
     state.modes.current = Mode.DETUMBLE if config.closed_loop else Mode.IDLE
     if (torques := config.control.open_loop_wheel_torque_nm) is not None:
@@ -105,15 +106,7 @@ def _prepare_estimator(
     position, velocity = vec3(config.orbit.position_m), vec3(config.orbit.velocity_m_s)
     estimator.navigator.position_i_m[:], estimator.navigator.velocity_i_m_s[:] = position, velocity
     estimator.navigator.since_fix_s = UPLOADED_ORBIT_AGE_S
-    estimator.environment_table = tabulate_horizon(config, 0.0, 0.0, position, velocity)[0]
-
-
-def prepare_sun_safe(state: FlightState, config: FlightConfig) -> None:
-    """An axis that an earlier goal named is kept, if this one names none."""
-    craft, mean_motion = state.estimator.nominal, math.tau / config.period_s
-    if config.sun_axis and craft.coil_count:
-        spin_rad_s = safe_spin_rad_s(craft, config.sun_axis, mean_motion)
-        prepare_spin(state.sun_safe, config.sun_axis, spin_rad_s, mean_motion)
+    estimator.environment_table = first_table(config, estimator.nominal)[0]
 
 
 def prepare_thresholds(limits: Thresholds, config: FlightConfig, craft: Vehicle) -> None:

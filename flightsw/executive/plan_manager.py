@@ -1,207 +1,245 @@
-"""The plan in force: choosing its planner, planning again, and loading it into the step."""
+"""Which planner flies, and when it must plan again. The host and a board both run this."""
 
 import math
-from collections.abc import Callable
-from concurrent.futures import Future
+from enum import IntEnum
 
-import numpy as np
-
-from flightsw.config import FlightConfig
-from flightsw.control.spin import prepare_spin
-from flightsw.devices.catalog import TORQUERS, WHEELS
+from flightsw.control.spin import aim_sun_safe, prepare_spin
+from flightsw.devices.catalog import FIRST_TORQUER, FIRST_WHEEL
 from flightsw.devices.effectiveness import gram_of, rank_of
-from flightsw.estimation.state import conditions_now
-from flightsw.executive.events import plan_events
-from flightsw.executive.initial_state import prepare_sun_safe, prepare_thresholds
-from flightsw.executive.plan_requests import RequestMaker
-from flightsw.executive.scheduler import Schedule, Waiter
+from flightsw.executive.scheduler import Schedule, note_plan, plan_soon
 from flightsw.executive.state import FlightState
-from flightsw.executive.threads import in_background
-from flightsw.guidance.reference import Reference, inertial_reference
-from flightsw.guidance.settings import Guidance
-from flightsw.jit.records import copy_of
+from flightsw.guidance.goals.goal import Geometry, Goal
+from flightsw.guidance.goals.table import DIRECTIONS, goal_attitude
+from flightsw.jit.kernel import formula
+from flightsw.jit.memory import copy_record, routine
+from flightsw.jit.records import Record, Records, shaped
 from flightsw.math.quaternions import conjugate, quat, rotation_angle
-from flightsw.math.vectors import norm, vec3
-from flightsw.messages.events import Event
-from flightsw.messages.frames import Mode
-from flightsw.messages.stages import ActuatorSet, Availability, Tracker
-from flightsw.modes.table import MODE_LAWS, LawFamily
-from flightsw.planning.forecast import tabulate_horizon
-from flightsw.planning.plan import Plan, is_outdated, make_plan
-from flightsw.planning.planners import PLANNERS
-from flightsw.planning.request import PlanRequest, goal_reference
+from flightsw.math.vectors import ZERO, Vec3, norm, vec3
+from flightsw.messages.events import EventCode
+from flightsw.messages.stages import ActuatorSet, Tracker
+from flightsw.modes.conditions import Thresholds
+from flightsw.modes.table import TRANSITIONS, LawFamily, law_family
+from flightsw.planning.job import Job
+from flightsw.vehicle.vehicle import MAX_COILS
 
-PlanStarter = Callable[[PlanRequest], Future[Plan]]
 _LARGE_TURN_RAD = math.radians(30.0)
+_PART_CHANGES = EventCode.FAULT.value, EventCode.RECOVERY.value, EventCode.SHUT_OUT.value
+_SUN = list(DIRECTIONS).index("sun")
+_TARGETS = tuple(int(row.target) for row in TRANSITIONS)
 
 
-def plan_in_background(request: PlanRequest) -> Future[Plan]:
-    return in_background(make_plan, request)
+class GoalsKind(IntEnum):
+    MANEUVERS = 0
+    ONE_ATTITUDE = 1
+    OTHERS = 2
 
 
-def plan_at_once(request: PlanRequest) -> Future[Plan]:
-    plan: Future[Plan] = Future()
-    plan.set_result(make_plan(request))
-    return plan
+class Variant(IntEnum):
+    USUAL = 0
+    HANDED_OVER = 1
+    """From the planner that only holds to the trajectory planner, for good."""
+    FALLEN_BACK = 2
 
 
-class PlanManager:
-    def __init__(self, config: FlightConfig, state: FlightState, planner: PlanStarter) -> None:
-        self.config = config
-        """With the goals, the actuators and the planner that hold now."""
-        self.plan: Plan | None = None
-        self.reference: Reference = goal_reference(config)
-        self.schedule = Schedule(
-            config, lambda *when: planner(self.request(*when)), self._is_outdated
-        )
-        self._state, self._requests = state, RequestMaker(config, state)
-        self._was_late = self._from_estimate = False
-        self._configured, self._actuators = config, int(state.actuators)
+_KINDS = len(GoalsKind)
 
-    def service(self, tick: int, wait: Waiter) -> list[Event]:
-        events = []
-        if (plan := self.schedule.service(tick, wait)) is not None:
-            self._take_on(plan)
-            events += plan_events(plan)
-        late = self.schedule.is_late(tick)
-        if late and not self._was_late:
-            reason = "it is not ready; the old reference goes on until it is"
-            events.append({"event": "plan_late", "level": "warning", "reason": reason})
-        self._was_late = late
-        return events
 
-    def request(self, number: int, start_s: float) -> PlanRequest:
-        if self.plan is None or self._from_estimate:
-            self._choose_planner()
-        return self._requests.make(self.config, number, start_s, self.plan, self._from_estimate)
+class Policy(Record):
+    """What the configuration says for one kind of goals in one variant. See `Planner`."""
 
-    def follow_actuators(self, tick: int) -> None:
-        """Plan for those that the step has turned to: the coils too, or the wheels alone again."""
-        state = self._state
-        if state.actuators == self._actuators:
+    planner: int
+    """Its row in the table of planners."""
+    method: int
+    """A `Method`."""
+    starts_from_estimate: bool
+    waits: bool
+    hands_over: bool
+    lead_ticks: int
+    soon_ticks: int
+    """The lead of a plan that is asked for out of turn."""
+    retry_s: float
+    thresholds: Thresholds
+
+
+class Manager(Record):
+    policies: Records[Policy] = shaped(len(Variant) * _KINDS, of=Policy)
+    mean_motion_rad_s: float
+    only_holds: bool
+    """Whether any goal but one attitude is refused."""
+    names_sun_axis: bool
+    wheels_are_biased: bool
+
+    schedule: Schedule
+    goal_count: int
+    goals_kind: int
+    variant: int
+    actuators: int
+    """Those that are planned for."""
+    started_s: float
+    has_plan: bool
+    """If not, the reference is the goal."""
+    plan_end_s: float
+    keeps_table: bool
+    from_estimate: bool
+    called_off_s: float
+    """Targets that were to be imaged after this time are to be planned again."""
+    job: Job
+    """The last that was asked for."""
+
+
+@formula
+def policy_of(manager: Manager) -> Policy:
+    return manager.policies[_KINDS * manager.variant + manager.goals_kind]
+
+
+@routine
+def follow_events(
+    manager: Manager, state: FlightState, timeline: Records[Goal], first: int
+) -> None:
+    """Those that the step has logged, from an entry on."""
+    _follow_actuators(manager, state)  # first, as the events go by the new planner
+    for index in range(first, state.event_buffer.count):
+        entry = state.event_buffer.entries[index]
+        if entry[0] == EventCode.MODE.value:
+            mode_changed(manager, state, timeline, entry[2], _TARGETS[entry[1]])
+        elif entry[0] in _PART_CHANGES:
+            part_changed(manager, state, timeline, entry[1])
+
+
+@routine
+def mode_changed(
+    manager: Manager, state: FlightState, timeline: Records[Goal], old: int, new: int
+) -> None:
+    """Plan again when pointing begins anew, unless the first tick's plan foresaw that."""
+    resting = law_family(old) in (LawFamily.DAMPING.value, LawFamily.SAFE.value)
+    foreseen = state.estimator.estimate.time_s == manager.started_s and manager.job.has_motion
+    if resting and law_family(new) == LawFamily.POINTING.value and not foreseen:
+        choose_planner(manager, state, timeline)
+        if policy_of(manager).starts_from_estimate:
+            state.tracker = Tracker.WAITING.value
+            _plan_anew(manager, state)
+
+
+@routine
+def part_changed(manager: Manager, state: FlightState, timeline: Records[Goal], part: int) -> None:
+    """Plan again when an actuator that the plan counts on has failed or recovered."""
+    counted_on = FIRST_WHEEL <= part < FIRST_TORQUER + MAX_COILS
+    if state.actuators == ActuatorSet.WHEELS.value:
+        counted_on = FIRST_WHEEL <= part < FIRST_TORQUER and _is_under_way(manager, state)
+    if counted_on:
+        choose_planner(manager, state, timeline)
+        if policy_of(manager).starts_from_estimate:
+            _plan_anew(manager, state)
+
+
+@formula
+def orbit_changed(manager: Manager, state: FlightState, jump_s: float) -> None:
+    """The ground has moved the orbit, or the clock. The old tables serve until the new plan."""
+    state.estimator.environment_table.start_s += jump_s
+    state.lqr.start_s += jump_s
+    manager.keeps_table = False
+    ended = manager.goals_kind == GoalsKind.MANEUVERS.value and not _is_under_way(manager, state)
+    if policy_of(manager).starts_from_estimate and not ended:
+        _plan_anew(manager, state)
+    else:
+        plan_soon(manager.schedule, policy_of(manager).soon_ticks)
+
+
+@routine
+def goals_changed(manager: Manager, state: FlightState, timeline: Records[Goal], kind: int) -> None:
+    """A planner that waits for its plans flies the old one until the new one is made."""
+    before, manager.goals_kind, state.lqr.ready = policy_of(manager).planner, kind, False
+    copy_record(state.thresholds, policy_of(manager).thresholds)
+    choose_sun_axis(manager, state, timeline)
+    choose_planner(manager, state, timeline)
+    if policy_of(manager).planner == before and policy_of(manager).waits:
+        _plan_anew(manager, state)
+    else:
+        _drop_plan(manager, state)
+
+
+@formula
+def choose_sun_axis(manager: Manager, state: FlightState, timeline: Records[Goal]) -> None:
+    """The boresight of the default goal, or else of the first entry, that points at the Sun."""
+    for place in range(0 if manager.names_sun_axis else manager.goal_count):
+        aim = timeline[place - 1 if place else manager.goal_count - 1].primary
+        if aim.kind == _SUN:
+            craft = state.estimator.nominal
+            aim_sun_safe(state.sun_safe, craft, vec3(aim.axis_b), manager.mean_motion_rad_s)
             return
-        self._actuators = int(state.actuators)
-        config = self._configured.model_copy(update={"guidance": self.config.guidance})
-        if state.actuators == ActuatorSet.ALL:
-            config = _without_dead_wheels(config, state.estimator.fdir.availability)
-        self._reconfigure(config)
-        self._requests.call_off_imaging(float(state.estimator.estimate.time_s))
-        self.reference, self.plan = goal_reference(config), None
-        if PLANNERS[config.planner].starts_from_estimate:
-            state.tracker = Tracker.WAITING
-            self._replan(tick)
-        else:
-            state.tracker = Tracker.FEEDBACK
-            self.schedule.plan_soon(tick, PLANNERS[config.planner].lead_s)
-
-    def mode_changed(self, old: int, new: int, tick: int) -> None:
-        """Plan again when pointing begins anew."""
-        state = self._state
-        resting = MODE_LAWS[Mode(old)] in (LawFamily.DAMPING, LawFamily.SAFE)
-        begins = resting and MODE_LAWS[Mode(new)] == LawFamily.POINTING
-        if begins and (tick > 1 or state.tracker == Tracker.WAITING):
-            self._choose_planner()
-            if PLANNERS[self.config.planner].starts_from_estimate:
-                state.tracker = Tracker.WAITING
-                self._requests.call_off_imaging(float(state.estimator.estimate.time_s))
-                self._replan(tick)
-
-    def part_changed(self, part: int, tick: int) -> None:
-        """Plan again when an actuator that the plan counts on has failed or recovered."""
-        now_s = float(self._state.estimator.estimate.time_s)
-        if self._state.actuators == ActuatorSet.WHEELS:
-            under_way = self._from_estimate or self.reference.knots[-1].time_s > now_s
-            counted_on = part in WHEELS and under_way
-        else:
-            counted_on = part in WHEELS or part in TORQUERS
-        if counted_on:
-            self._choose_planner()
-            if PLANNERS[self.config.planner].starts_from_estimate:
-                self._requests.call_off_imaging(now_s)
-                self._replan(tick)
-
-    def orbit_changed(self, tick: int) -> None:
-        """Plan again when the ground has moved the orbit or the clock."""
-        estimator = self._state.estimator
-        now, now_s = conditions_now(estimator), float(estimator.estimate.time_s)
-        table = tabulate_horizon(self.config, now_s, now_s, now.position_i_m, now.velocity_i_m_s)
-        estimator.environment_table = table[0]
-        self.plan = self.plan and self.plan._replace(environment_table=table)
-        ended = self.config.guidance.maneuvers and self.reference.knots[-1].time_s <= now_s
-        if PLANNERS[self.config.planner].starts_from_estimate and not ended:
-            self._requests.call_off_imaging(now_s)
-            self._replan(tick)
-        else:
-            self.schedule.plan_soon(tick)
-
-    def change_goals(self, guidance: Guidance, tick: int) -> None:
-        """A planner that starts from the estimate flies its old plan until the new one is made."""
-        before, state = self.config.planner, self._state
-        self._reconfigure(self.config.model_copy(update={"guidance": guidance}))
-        self._choose_planner()
-        state.lqr.ready, after = False, self.config.planner
-        if after != before or not PLANNERS[after].waits:
-            self.reference, self.plan = goal_reference(self.config), None
-            state.tracker = Tracker.WAITING if PLANNERS[after].waits else Tracker.FEEDBACK
-        if PLANNERS[after].waits:
-            self._replan(tick)
-        else:
-            self.schedule.plan_soon(tick)
-
-    def _replan(self, tick: int) -> None:
-        self._from_estimate = True
-        self.schedule.plan_soon(tick, PLANNERS[self.config.planner].lead_s)
-
-    def _choose_planner(self) -> None:
-        """The planner that holds an attitude does better near it, on coils that span three axes."""
-        config, estimator = self.config, self._state.estimator
-        if config.planner == "peak" and config.may_plan_turns and estimator.estimate.attitude_known:
-            craft, available = estimator.nominal, estimator.fdir.availability
-            coil_rank = rank_of(gram_of(craft.coil_axis_b, craft.coil_count, available.coils))
-            if coil_rank < 3 or self._is_far_from_goal():
-                self._reconfigure(config.changed_to(guidance={"planner": "trajectory"}))
-                self._state.tracker = Tracker.WAITING
-
-    def _is_far_from_goal(self) -> bool:
-        estimator, goal = self._state.estimator, goal_reference(self.config)
-        wanted = inertial_reference(goal.knots, 0.0, conditions_now(estimator), False, 0.0)
-        off_rad = rotation_angle(conjugate(wanted.attitude) * quat(estimator.estimate.q_ib))
-        rate_rad_s = norm(vec3(estimator.estimate.rate_b_rad_s))
-        return off_rad > _LARGE_TURN_RAD or rate_rad_s > self._state.thresholds.calm_rad_s / 2
-
-    def _reconfigure(self, config: FlightConfig) -> None:
-        self.config = config
-        prepare_thresholds(self._state.thresholds, config, self._state.estimator.nominal)
-        prepare_sun_safe(self._state, config)
-
-    def _is_outdated(self, plan: Plan) -> bool:
-        estimator = self._state.estimator
-        tracking = self._state.modes.current == Mode.TRACK
-        return tracking and is_outdated(
-            plan, copy_of(estimator.mekf.craft), estimator.estimate.time_s
-        )
-
-    def _take_on(self, plan: Plan) -> None:
-        state, planned = self._state, plan.planned
-        self.reference, self.plan = plan.reference, plan
-        self._requests.note_imaging(plan)
-        state.estimator.environment_table = plan.environment_table[0]
-        if plan.matrix_gain is not None:
-            state.lqr = plan.matrix_gain[0]
-        for name, gain in plan.gains._asdict().items() if plan.gains else ():
-            if name != "floquet_radius":
-                setattr(state.law, name, gain)
-        if planned is not None:
-            state.tracker, self._from_estimate = planned.tracker, False
-            if planned.schedule is not None:
-                state.trajectory = planned.schedule[0]
-            if planned.spin is not None:
-                prepare_spin(state.spin, *planned.spin, plan.request.mean_motion_rad_s)
 
 
-def _without_dead_wheels(config: FlightConfig, available: Availability) -> FlightConfig:
-    """For the choice of actuators and planner, which goes by the axes that are left."""
-    assert config.wheels is not None
-    working = available.wheels[: len(config.wheels.axes), None] > 0
-    axes = (np.array(config.wheels.axes) * working).tolist()
-    return config.changed_to(wheels={"axes": axes}, control={"actuator": "all"})
+@routine
+def choose_planner(manager: Manager, state: FlightState, timeline: Records[Goal]) -> None:
+    """The planner that holds an attitude does better near it, on coils that span three axes."""
+    estimator, estimate = state.estimator, state.estimator.estimate
+    if policy_of(manager).hands_over and estimate.attitude_known:
+        craft, navigator, q_ib = estimator.nominal, estimator.navigator, quat(estimate.q_ib)
+        coils = gram_of(craft.coil_axis_b, craft.coil_count, estimator.fdir.availability.coils)
+        here = Geometry(0.0, vec3(navigator.position_i_m), vec3(navigator.velocity_i_m_s), ZERO)
+        wanted = goal_attitude(timeline[manager.goal_count - 1], here, q_ib)
+        if (
+            rank_of(coils) < 3
+            or rotation_angle(conjugate(wanted) * q_ib) > _LARGE_TURN_RAD
+            or norm(vec3(estimate.rate_b_rad_s)) > state.thresholds.calm_rad_s / 2.0
+        ):
+            manager.variant, state.tracker = Variant.HANDED_OVER.value, Tracker.WAITING.value
+            copy_record(state.thresholds, policy_of(manager).thresholds)
+
+
+@formula
+def plan_taken(
+    manager: Manager, state: FlightState, tick: int, end_s: float, lasts_s: float
+) -> None:
+    """Also one that was refused. `end_s` is the end of the reference that is now in force."""
+    policy = policy_of(manager)
+    manager.has_plan, manager.plan_end_s, manager.keeps_table = True, end_s, lasts_s > 0.0
+    if lasts_s == 0.0 and manager.job.has_motion:
+        lasts_s = policy.retry_s
+    lasts_ticks = max(1, round(lasts_s / state.step_s)) if lasts_s else 0
+    note_plan(manager.schedule, tick, lasts_ticks, policy.lead_ticks)
+
+
+@formula
+def track_plan(
+    manager: Manager, state: FlightState, tracker: int, spin_axis_b: Vec3, spin_rad_s: float
+) -> None:
+    """One that was not refused."""
+    state.tracker, manager.from_estimate = tracker, False
+    state.lqr.ready = state.lqr.ready and tracker != Tracker.TRAJECTORY.value
+    if tracker == Tracker.SPIN.value:
+        prepare_spin(state.spin, spin_axis_b, spin_rad_s, manager.mean_motion_rad_s)
+
+
+@formula
+def _follow_actuators(manager: Manager, state: FlightState) -> None:
+    """Plan for those that the step has turned to: the coils too, or the wheels alone again."""
+    if state.actuators != manager.actuators:
+        manager.actuators, fell = state.actuators, state.actuators == ActuatorSet.ALL.value
+        manager.variant = Variant.FALLEN_BACK.value if fell else Variant.USUAL.value
+        copy_record(state.thresholds, policy_of(manager).thresholds)
+        _drop_plan(manager, state)
+
+
+@formula
+def _drop_plan(manager: Manager, state: FlightState) -> None:
+    manager.has_plan = manager.keeps_table = False
+    if policy_of(manager).starts_from_estimate:
+        state.tracker = Tracker.WAITING.value
+        _plan_anew(manager, state)
+    else:
+        state.tracker = Tracker.FEEDBACK.value
+        plan_soon(manager.schedule, policy_of(manager).soon_ticks)
+
+
+@routine
+def _plan_anew(manager: Manager, state: FlightState) -> None:
+    manager.from_estimate = True
+    manager.called_off_s = min(manager.called_off_s, state.estimator.estimate.time_s)
+    plan_soon(manager.schedule, policy_of(manager).lead_ticks)
+
+
+@formula
+def _is_under_way(manager: Manager, state: FlightState) -> bool:
+    now_s = state.estimator.estimate.time_s
+    return manager.from_estimate or (manager.has_plan and manager.plan_end_s > now_s)

@@ -1,110 +1,60 @@
-"""Putting what is known now into a request for a plan."""
-
-import functools
-
-import numpy as np
+"""Putting what is known now into a job for the planner."""
 
 from flightsw.allocation.coil_driver import duty_gain
-from flightsw.config import FlightConfig
-from flightsw.environment.orbit import coast
 from flightsw.estimation.state import believed_vehicle
+from flightsw.executive.plan_manager import Manager, choose_planner, policy_of
 from flightsw.executive.state import FlightState, is_pointing
-from flightsw.jit.records import copy_of
-from flightsw.math.motion import Motion
+from flightsw.guidance.goals.goal import Goal
+from flightsw.jit.kernel import formula
+from flightsw.jit.memory import copy_record
+from flightsw.jit.records import Records
 from flightsw.math.quaternions import quat
-from flightsw.math.vectors import ZERO, Vec3, norm, vec3
-from flightsw.messages.stages import Tracker
-from flightsw.planning.plan import Plan
-from flightsw.planning.planners import PLANNERS
-from flightsw.planning.request import PlanRequest
+from flightsw.math.vectors import norm, store, vec3
+from flightsw.messages.stages import ActuatorSet, Tracker
 
-_ANCHOR_TOLERANCE_M = 20e3
+_ROUNDING_S = 1e-9
 
 
-class RequestMaker:
-    def __init__(self, config: FlightConfig, state: FlightState) -> None:
-        self._state, self._imaged_until_s = state, dict[int, float]()
-        self._anchor = 0.0, vec3(config.orbit.position_m), vec3(config.orbit.velocity_m_s)
-
-    def make(
-        self,
-        config: FlightConfig,
-        number: int,
-        start_s: float,
-        plan: Plan | None,
-        from_estimate: bool,
-    ) -> PlanRequest:
-        """`plan` is the one in force."""
-        state, last = self._state, plan.planned if plan else None
-        estimate, available = state.estimator.estimate, state.estimator.fdir.availability
-        craft = copy_of(believed_vehicle(state.estimator))
-        craft[0].wheel_max_torque_nm[:] *= available.wheels
-        craft[0].coil_limit_a_m2[:] *= available.coils
-        request = PlanRequest(
-            config,
-            craft,
-            number,
-            start_s,
-            *self._orbit_to_plan_on(config),
-            vec3(estimate.wheel_momentum_b_nms),
-            None,
-            frozenset(self._imaged_until_s),
-            plan.reference if plan else None,
-        )
-        if not PLANNERS[config.planner].starts_from_estimate:
-            return request
-        motion = Motion(quat(estimate.q_ib), vec3(estimate.rate_b_rad_s), ZERO)
-        pointing = is_pointing(state)
-        if not state.modes.started:
-            calm = (
-                config.actuator == "wheels" or norm(motion.rate_rad_s) < state.thresholds.calm_rad_s
-            )
-            pointing = estimate.attitude_known and calm
-        return request._replace(
-            motion=motion if pointing else None,
-            wheel_speeds_rad_s=tuple(estimate.wheel_speed_rad_s.tolist()),
-            coil_duty=1.0 / duty_gain(state.allocator.coils),
-            from_estimate=from_estimate or state.tracker == Tracker.WAITING,
-            follows_previous=state.tracker != Tracker.WAITING,
-            memory=last.memory if last else None,
-            table=plan.environment_table if plan and last and last.lasts_s else None,
-        )
-
-    def note_imaging(self, plan: Plan) -> None:
-        """Later plans leave out the targets that this one sees to."""
-        self._imaged_until_s |= {
-            event["target"]: event["start_s"] + event["duration_s"]
-            for event in plan.events
-            if event["event"] == "imaging"
-        }
-
-    def call_off_imaging(self, from_s: float) -> None:
-        self._imaged_until_s = {
-            target: end_s for target, end_s in self._imaged_until_s.items() if end_s < from_s
-        }
-
-    def _orbit_to_plan_on(self, config: FlightConfig) -> tuple[float, Vec3, Vec3]:
-        """The published method plans on the nominal orbit, for as long as the craft is near it.
-
-        Its plans are then the same for every truth, and an analysis needs to make them only once.
-        """
-        estimator = self._state.estimator
-        position, velocity = (
-            vec3(estimator.navigator.position_i_m),
-            vec3(estimator.navigator.velocity_i_m_s),
-        )
-        now = float(estimator.estimate.time_s), position, velocity
-        if config.guidance.planner == "published" and not estimator.uses_filter:
-            nominal = _coasted(*self._anchor, now[0], config.environment.j2)
-            if norm(nominal[0] - position) < _ANCHOR_TOLERANCE_M:
-                now = now[0], *nominal
-        self._anchor = now
-        return now
+@formula
+def ask_for_plan(manager: Manager, state: FlightState, timeline: Records[Goal], tick: int) -> None:
+    """For the schedule's start. Rounding must not put that after the time of its tick."""
+    ahead_s = state.estimator.estimate.time_s - tick * state.step_s
+    start_s = manager.schedule.start_tick * state.step_s + ahead_s
+    is_exact = ahead_s == 0.0 or manager.schedule.start_tick == 0
+    fill_job(manager, state, timeline, start_s if is_exact else start_s - _ROUNDING_S)
 
 
-@functools.lru_cache(maxsize=64)
-def _coasted(
-    from_s: float, position_i_m: Vec3, velocity_i_m_s: Vec3, to_s: float, j2: bool
-) -> tuple[Vec3, Vec3]:
-    position, velocity = coast(position_i_m, velocity_i_m_s, np.array([from_s, to_s]), j2)[:, -1]
-    return vec3(position), vec3(velocity)
+@formula
+def fill_job(manager: Manager, state: FlightState, timeline: Records[Goal], start_s: float) -> None:
+    if manager.from_estimate or not manager.has_plan:
+        choose_planner(manager, state, timeline)
+    job, policy, estimator = manager.job, policy_of(manager), state.estimator
+    estimate, available, craft = estimator.estimate, estimator.fdir.availability, job.craft
+    job.method, job.number = policy.method, manager.schedule.number
+    job.start_s, job.known_at_s = start_s, estimate.time_s
+    store(job.position_i_m, vec3(estimator.navigator.position_i_m))
+    store(job.velocity_i_m_s, vec3(estimator.navigator.velocity_i_m_s))
+    store(job.q_ib, quat(estimate.q_ib))
+    store(job.rate_b_rad_s, vec3(estimate.rate_b_rad_s))
+    store(job.wheel_momentum_b_nms, vec3(estimate.wheel_momentum_b_nms))
+    copy_record(craft, believed_vehicle(estimator))
+    for coil in range(craft.coil_count):
+        craft.coil_limit_a_m2[coil] *= available.coils[coil]
+    for wheel in range(craft.wheel_count):
+        craft.wheel_max_torque_nm[wheel] *= available.wheels[wheel]
+        job.wheel_speed_rad_s[wheel] = estimate.wheel_speed_rad_s[wheel]
+        bias_rad_s = state.allocator.null_motion.bias_speed_rad_s[wheel]
+        job.wheel_bias_rad_s[wheel] = bias_rad_s if manager.wheels_are_biased else 0.0
+    pointing = is_pointing(state)
+    if not state.modes.started:
+        manager.started_s, on_wheels = estimate.time_s, state.actuators == ActuatorSet.WHEELS.value
+        calm = on_wheels or norm(vec3(estimate.rate_b_rad_s)) < state.thresholds.calm_rad_s
+        pointing = estimate.attitude_known and calm
+    job.has_motion = pointing and policy.starts_from_estimate
+    job.coil_duty = 1.0 / duty_gain(state.allocator.coils)
+    job.plans_wheels, job.has_previous = state.actuators == ActuatorSet.ALL.value, manager.has_plan
+    job.follows_previous = state.tracker != Tracker.WAITING.value
+    is_upset = manager.from_estimate or not job.follows_previous
+    job.from_estimate = is_upset and policy.starts_from_estimate
+    # Only a plan that has a retry is sure to be followed by another while the table lasts.
+    job.keeps_table = manager.keeps_table and job.has_motion and policy.retry_s > 0.0

@@ -13,7 +13,7 @@ from flightsw import __version__
 from flightsw.config import FlightConfig
 from flightsw.executive.compiling import with_progress
 from flightsw.executive.computer import FlightComputer
-from flightsw.executive.plan_manager import PlanStarter, plan_in_background
+from flightsw.executive.host_plans import PlanStarter, plan_in_background
 from flightsw.executive.threads import in_background, keep_cycles_short, wait_for
 from flightsw.link.messages import (
     MAX_INLINE_BYTES,

@@ -8,13 +8,15 @@ from flightsw.control.lqr import LqrSchedule
 from flightsw.control.pd import Law
 from flightsw.control.plugin import PluginCall
 from flightsw.control.spin import SpinLaw
-from flightsw.control.trajectory import TrajectorySchedule, node_at
+from flightsw.control.trajectory import node_at
 from flightsw.control.unloading import Unloading
 from flightsw.estimation.state import Estimator
 from flightsw.fdir.damping_guard import DampingGuard
 from flightsw.fdir.wiring.state import Wiring
 from flightsw.guidance.tracking_error import StoredError
+from flightsw.guidance.trajectory import TrajectorySchedule
 from flightsw.jit.kernel import formula
+from flightsw.jit.memory import overlaid
 from flightsw.jit.records import Array, Record, shaped
 from flightsw.messages.events import EventBuffer
 from flightsw.messages.stages import InputCost, Tracker
@@ -31,6 +33,7 @@ class Stage(IntEnum):
     MODE_CHOSEN = 2
 
 
+@overlaid("lqr", "trajectory")  # no planner gives both
 class FlightState(Record):
     stage: int
     """At which the next call goes on."""

@@ -2,26 +2,34 @@
 
 from collections.abc import Callable
 from enum import IntEnum
-from typing import Any
 
-from pydantic import ValidationError
-
-from flightsw.config import FlightConfig
 from flightsw.devices.catalog import FIRST_TORQUER, FIRST_WHEEL
 from flightsw.environment.constants import EARTH_RADIUS_M, MU_M3_S2
 from flightsw.estimation.orbit import carry_orbit, replace_orbit
 from flightsw.estimation.state import shift_times
+from flightsw.executive.plan_manager import (
+    GoalsKind,
+    Manager,
+    goals_changed,
+    mode_changed,
+    orbit_changed,
+    part_changed,
+)
 from flightsw.executive.state import FlightState
 from flightsw.fdir.sensors import ShutOut, shut_out, take_back
+from flightsw.guidance.goals.goal import Goal
+from flightsw.guidance.settings import LEAST_SECONDARY_SINE, MAX_TIMELINE
 from flightsw.jit.dispatch import dispatcher
-from flightsw.jit.kernel import formula, kernel
+from flightsw.jit.kernel import formula
+from flightsw.jit.memory import copy_record
 from flightsw.jit.records import Records
-from flightsw.math.vectors import dot, norm, vec3
-from flightsw.messages.events import Event
+from flightsw.math.vectors import ZERO, Vec3, cross, dot, norm, store, vec3
 from flightsw.messages.frames import Mode
-from flightsw.messages.telecommand import NO_MODE, Order, OrderKind, Telecommand
+from flightsw.messages.telecommand import NO_MODE, Order, OrderKind
 from flightsw.modes.conditions import actuators_suffice
 
+MOST_ENTRIES = 32
+"""Of the timeline on a board."""
 _LONGEST_COAST_S = 2 * 86400.0
 
 
@@ -33,6 +41,10 @@ class Refusal(IntEnum):
     NO_SUCH_PART = 4
     NO_ORBIT = 5
     TOO_FAR_IN_TIME = 6
+    TIMELINE_FULL = 7
+    ALONG_BORESIGHT = 8
+    TIMELINE_WITH_SLEWS = 9
+    ONLY_HOLDS = 10
 
 
 REFUSALS = {
@@ -42,16 +54,73 @@ REFUSALS = {
     Refusal.NO_SUCH_PART: "no such part is fitted",
     Refusal.NO_ORBIT: "its numbers make no orbit round the Earth",
     Refusal.TOO_FAR_IN_TIME: "its time is more than two days from the onboard clock's",
+    Refusal.TIMELINE_FULL: f"the timeline is full: at most {MAX_TIMELINE} entries, "
+    f"or {MOST_ENTRIES} on a board",
+    Refusal.ALONG_BORESIGHT: "secondary.axis is along the boresight, so it fixes no turn",
+    Refusal.TIMELINE_WITH_SLEWS: 'a timeline cannot go with goal = "slew" or "targets"',
+    Refusal.ONLY_HOLDS: "these actuators, or this planner, "
+    "hold an orbital or inertial attitude only",
 }
 
 
 @formula
-def _change_goal(state: FlightState, order: Order) -> int:
-    return Refusal.NONE.value if state.closed_loop else Refusal.NO_FEEDBACK.value
+def _change_goal(
+    state: FlightState, manager: Manager, timeline: Records[Goal], order: Order
+) -> int:
+    """A conditional goal becomes the first entry of the timeline, and any other its last."""
+    last, kept = manager.goal_count - 1, 0 if order.clears_timeline else manager.goal_count - 1
+    adds, replaces = (
+        order.has_goal and order.is_conditional,
+        order.has_goal and not order.is_conditional,
+    )
+    default, boresight = (
+        order.goal if replaces else timeline[last],
+        vec3(timeline[last].primary.axis_b),
+    )
+    if replaces and not order.goal.borrows_boresight:
+        boresight = vec3(order.goal.primary.axis_b)
+    kind = (
+        GoalsKind.ONE_ATTITUDE.value
+        if default.holds_attitude and kept + adds == 0
+        else GoalsKind.OTHERS.value
+    )
+    if manager.goals_kind == GoalsKind.MANEUVERS.value and not replaces:
+        kind = GoalsKind.MANEUVERS.value
+    fixes_roll = not order.has_goal or _fixes_roll(order.goal, boresight)
+    for entry in range(kept):
+        fixes_roll = fixes_roll and _fixes_roll(timeline[entry], boresight)
+    if not state.closed_loop:
+        return Refusal.NO_FEEDBACK.value
+    if kept + adds >= len(timeline):
+        return Refusal.TIMELINE_FULL.value
+    if not fixes_roll:
+        return Refusal.ALONG_BORESIGHT.value
+    if adds and kind == GoalsKind.MANEUVERS.value:
+        return Refusal.TIMELINE_WITH_SLEWS.value
+    if manager.only_holds and kind != GoalsKind.ONE_ATTITUDE.value:
+        return Refusal.ONLY_HOLDS.value
+    manager.goal_count = kept + adds + 1
+    if replaces or kept + adds != last:
+        copy_record(timeline[kept + adds], default)
+    for entry in range(kept if adds else -1, -1, -1):
+        copy_record(timeline[entry], timeline[entry - 1] if entry else order.goal)
+    for entry in range(manager.goal_count):
+        if timeline[entry].borrows_boresight:
+            store(timeline[entry].primary.axis_b, boresight)
+    goals_changed(manager, state, timeline, kind)
+    return Refusal.NONE.value
 
 
 @formula
-def _force_mode(state: FlightState, order: Order) -> int:
+def _fixes_roll(goal: Goal, usual_boresight_b: Vec3) -> bool:
+    """If it has a second axis."""
+    first = usual_boresight_b if goal.borrows_boresight else vec3(goal.primary.axis_b)
+    second = vec3(goal.secondary.axis_b)
+    return second == ZERO or norm(cross(first, second)) >= LEAST_SECONDARY_SINE
+
+
+@formula
+def _force_mode(state: FlightState, manager: Manager, timeline: Records[Goal], order: Order) -> int:
     estimator, mode = state.estimator, order.mode
     if not state.closed_loop:
         return Refusal.NO_FEEDBACK.value
@@ -63,12 +132,15 @@ def _force_mode(state: FlightState, order: Order) -> int:
         return Refusal.TOO_FEW_ACTUATORS.value
     state.modes.forced = mode != NO_MODE
     if state.modes.forced:
-        state.modes.current = mode
+        before, state.modes.current = state.modes.current, mode
+        mode_changed(manager, state, timeline, before, mode)
     return Refusal.NONE.value
 
 
 @formula
-def _switch_parts(state: FlightState, order: Order) -> int:
+def _switch_parts(
+    state: FlightState, manager: Manager, timeline: Records[Goal], order: Order
+) -> int:
     if order.first_part >= FIRST_WHEEL and not state.closed_loop:
         return Refusal.NO_FEEDBACK.value
     refusal = Refusal.NO_SUCH_PART.value
@@ -79,6 +151,7 @@ def _switch_parts(state: FlightState, order: Order) -> int:
                 shut_out(state.estimator.fdir, part, ShutOut.COMMANDED)
             else:
                 take_back(state.estimator.fdir, part)
+            part_changed(manager, state, timeline, part)
     return refusal
 
 
@@ -94,7 +167,9 @@ def _is_fitted(state: FlightState, part: int) -> bool:
 
 
 @formula
-def _upload_orbit(state: FlightState, order: Order) -> int:
+def _upload_orbit(
+    state: FlightState, manager: Manager, timeline: Records[Goal], order: Order
+) -> int:
     estimator, position, velocity = (
         state.estimator,
         vec3(order.numbers[1:]),
@@ -108,11 +183,12 @@ def _upload_orbit(state: FlightState, order: Order) -> int:
     if not estimator.suite.ideal:  # which gives the position at each tick
         replace_orbit(estimator.navigator, position, velocity)
         carry_orbit(estimator.navigator, age_s, estimator.nominal.j2)
+    orbit_changed(manager, state, 0.0)
     return Refusal.NONE.value
 
 
 @formula
-def _set_clock(state: FlightState, order: Order) -> int:
+def _set_clock(state: FlightState, manager: Manager, timeline: Records[Goal], order: Order) -> int:
     """The clock runs on untouched, and its error is taken off each reading of it."""
     estimator = state.estimator
     jump_s = estimator.clock_ahead_s - order.numbers[0]
@@ -120,6 +196,7 @@ def _set_clock(state: FlightState, order: Order) -> int:
         return Refusal.TOO_FAR_IN_TIME.value
     estimator.clock_ahead_s = order.numbers[0]
     shift_times(estimator, jump_s)
+    orbit_changed(manager, state, jump_s)
     return Refusal.NONE.value
 
 
@@ -131,27 +208,12 @@ _FORMULAS = {
     OrderKind.UPLOAD_ORBIT: _upload_orbit,
     OrderKind.SET_CLOCK: _set_clock,
 }
-_carry_out: Callable[[int, FlightState, Order], int] = dispatcher(
+_carry_out: Callable[[int, FlightState, Manager, Records[Goal], Order], int] = dispatcher(
     [_FORMULAS[kind] for kind in OrderKind]
 )
 
 
-@kernel
-def obey(states: Records[FlightState], orders: Records[Order]) -> int:
-    """Once this tick's estimate is made. Returns a `Refusal`."""
-    return _carry_out(orders[0].code, states[0], orders[0])
-
-
-def objection_to_goal(telecommand: Telecommand, config: FlightConfig) -> str | None:
-    try:
-        guidance = telecommand.applied_to(config.guidance)
-    except ValidationError as error:
-        return error.errors()[0]["msg"].removeprefix("Value error, ")
-    only_holds = config.actuator == "electrodynamic" or config.plugins.planner
-    if only_holds and not guidance.holds_one_attitude:
-        return "these actuators, or this planner, hold an orbital or inertial attitude only"
-    return None
-
-
-def refusal_event(keys: dict[str, Any], reason: str) -> Event:
-    return {"event": "command_refused", "level": "warning", "command": keys, "reason": reason}
+@formula
+def obey(state: FlightState, manager: Manager, timeline: Records[Goal], order: Order) -> int:
+    """Once this tick's estimate is made. `timeline` has room to spare. Returns a `Refusal`."""
+    return _carry_out(order.code, state, manager, timeline, order)

@@ -6,7 +6,7 @@ derivatives at both. Normalising that curve gives rate and acceleration in close
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -35,6 +35,26 @@ class Knot(Record):
     """Spin that the wheels pass among themselves in a slew. The body does not feel it."""
     null_torque_nm: Array = shaped(MAX_WHEELS)
     """Its rate of change."""
+
+
+class BareKnot(Record):
+    """A knot with no null motion, in a third of the memory. Kernels take it for a `Knot`."""
+
+    time_s: float
+    orbital: bool
+    attitude: Array = shaped(4)
+    rate_rad_s: Array = shaped(3)
+    acceleration_rad_s2: Array = shaped(3)
+    null_momentum_nms: Array = shaped(1)
+    null_torque_nm: Array = shaped(1)
+
+
+def converted(knots: Records[Knot], kind: type[Knot | BareKnot]) -> Records[Knot]:
+    """To the other kind of knot, with no null motion."""
+    copy = columns(kind.zeros(len(knots)))
+    for name in ("time_s", "orbital", "attitude", "rate_rad_s", "acceleration_rad_s2"):
+        setattr(copy, name, np.asarray(knots)[name])
+    return cast(Records[Knot], copy)
 
 
 class Reference(NamedTuple):
@@ -146,7 +166,7 @@ def store_null_motion(
     span_s = last.time_s - first.time_s
     per_s = 1.0 / span_s if span_s > 0.0 else 0.0
     s = max(0.0, time_s - first.time_s) * per_s
-    for wheel in range(wheels):
+    for wheel in range(min(wheels, len(first.null_torque_nm))):
         mean = (last.null_momentum_nms[wheel] - first.null_momentum_nms[wheel]) * per_s
         start, end = first.null_torque_nm[wheel], last.null_torque_nm[wheel]
         c2, c3 = 3.0 * mean - 2.0 * start - end, start + end - 2.0 * mean

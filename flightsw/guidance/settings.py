@@ -11,6 +11,7 @@ from flightsw.settings import ADDED, Direction, NotNegative, Number, Positive, Q
 MAX_CONES = 8
 MAX_TIMELINE = 1000
 MAX_TARGETS = 5000
+LEAST_SECONDARY_SINE = 1e-3
 
 
 class Target(Table):
@@ -91,7 +92,11 @@ class GoalKeys(Table):
                 raise ValueError(f'secondary.toward = "{key}" needs {key}')
         if second and self.spin_deg_s:
             raise ValueError("give secondary or spin_deg_s, not both")
-        if second and boresight and norm(cross(vec3(second.axis), vec3(boresight))) < 1e-3:
+        if (
+            second
+            and boresight
+            and norm(cross(vec3(second.axis), vec3(boresight))) < LEAST_SECONDARY_SINE
+        ):
             raise ValueError("secondary.axis is along the boresight, so it fixes no turn")
 
 

@@ -9,7 +9,7 @@ from flightsw.environment.sunlight import is_sunlit
 from flightsw.guidance.goals.goal import Aim, Geometry, Goal
 from flightsw.guidance.goals.site import is_passing, place_site
 from flightsw.guidance.goals.table import DIRECTIONS
-from flightsw.guidance.settings import Guidance, Site, TimelineEntry
+from flightsw.guidance.settings import EntryKeys, Guidance, Site
 from flightsw.jit.kernel import formula
 from flightsw.jit.records import Records
 from flightsw.math.quaternions import IDENTITY
@@ -22,57 +22,54 @@ def timeline_of(guidance: Guidance, epoch: datetime) -> Records[Goal]:
     """A slew counts as its inertial attitude, and a list of targets as the one between them."""
     goals = Goal.zeros(len(guidance.timeline) + 1)
     for goal, entry in zip(goals, guidance.timeline, strict=False):
-        _describe(goal, entry, entry.boresight or guidance.boresight, epoch)
-        goal.when, goal.from_s, goal.until_s = (
-            _WHEN[entry.when],
-            entry.from_s or 0.0,
-            entry.until_s or math.inf,
-        )
-        if entry.when == "pass" and entry.site:
-            goal.vertical_i = place_site(goal.site, entry.site, epoch)
-            craft_deg, sun_deg = (
-                next(
-                    value
-                    for value in (getattr(entry, key), getattr(guidance, key), -90.0)
-                    if value is not None
-                )
-                for key in ("min_elevation_deg", "min_sun_elevation_deg")
-            )
-            goal.least_sines = np.sin(np.radians([craft_deg, sun_deg]))
-    _describe(goals[-1], guidance, guidance.boresight, epoch)
+        describe_entry(goal, entry.goal, entry, guidance, epoch)
+    _describe(goals[-1], guidance.goal, guidance, guidance.boresight, epoch)
     return goals
 
 
-def _describe(
-    goal: Goal, keys: Guidance | TimelineEntry, boresight: list[float], epoch: datetime
+def describe_entry(
+    goal: Goal, name: str, entry: EntryKeys, guidance: Guidance, epoch: datetime
 ) -> None:
-    goal.primary.kind = goal.secondary.kind = -1
-    if keys.goal not in DIRECTIONS:
-        goal.holds_attitude, goal.in_lvlh = True, keys.goal in ("orbital", "targets")
-        goal.target[:] = keys.target_quaternion or IDENTITY
-        return
-    _aim(goal.primary, boresight, keys.goal, keys.direction, keys.site, epoch)
-    goal.spin_rad_s = math.radians(keys.spin_deg_s or 0.0)
-    if second := keys.secondary:
-        _aim(
-            goal.secondary,
-            second.axis,
-            second.toward,
-            second.direction or keys.direction,
-            second.site or keys.site,
-            epoch,
+    _describe(goal, name, entry, entry.boresight or guidance.boresight, epoch)
+    goal.borrows_boresight, goal.when = entry.boresight is None, _WHEN[entry.when]
+    goal.from_s, goal.until_s = entry.from_s or -math.inf, entry.until_s or math.inf
+    if entry.when == "pass" and entry.site:
+        goal.vertical_i = place_site(goal.site, entry.site, epoch)
+        craft_deg, sun_deg = (
+            next(
+                value
+                for value in (getattr(entry, key), getattr(guidance, key), -90.0)
+                if value is not None
+            )
+            for key in ("min_elevation_deg", "min_sun_elevation_deg")
         )
+        goal.least_sines = np.sin(np.radians([craft_deg, sun_deg]))
+
+
+def _describe(
+    goal: Goal, name: str, keys: Guidance | EntryKeys, boresight: list[float], epoch: datetime
+) -> None:
+    second, goal.primary.kind, goal.secondary.kind = keys.secondary, -1, -1
+    goal.primary.axis_b[:], goal.secondary.axis_b[:] = boresight, second.axis if second else 0.0
+    goal.target[:] = keys.target_quaternion or IDENTITY
+    if name not in DIRECTIONS:
+        goal.holds_attitude, goal.in_lvlh = True, name in ("orbital", "targets")
+        return
+    _aim(goal.primary, name, keys.direction, keys.site, epoch)
+    goal.spin_rad_s = math.radians(keys.spin_deg_s or 0.0)
+    if second:
+        direction, site = second.direction or keys.direction, second.site or keys.site
+        _aim(goal.secondary, second.toward, direction, site, epoch)
 
 
 def _aim(
     aim: Aim,
-    axis: list[float],
     name: str,
     direction: list[float] | None,
     site: Site | None,
     epoch: datetime,
 ) -> None:
-    aim.kind, aim.axis_b[:], aim.vector_i[:] = list(DIRECTIONS).index(name), axis, direction or 0.0
+    aim.kind, aim.vector_i[:] = list(DIRECTIONS).index(name), direction or 0.0
     if name == "site" and site:
         place_site(aim, site, epoch)
 

@@ -4,7 +4,7 @@ import inspect
 import itertools
 import operator
 from collections.abc import Iterator
-from typing import Any, ClassVar, Protocol, Self, TypeAlias, TypeVar, cast
+from typing import Any, ClassVar, Protocol, Self, TypeAlias, TypeVar, cast, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,14 +18,17 @@ R_co = TypeVar("R_co", covariant=True)
 class Records(Protocol[R_co]):
     """A structured array. Kernels take these even for one record, which is slow to pass alone."""
 
+    @overload
     def __getitem__(self, index: int) -> R_co: ...
+    @overload
+    def __getitem__(self, index: slice) -> "Records[R_co]": ...
     def __iter__(self) -> Iterator[R_co]: ...
     def __len__(self) -> int: ...
 
 
 def shaped(*shape: int, of: type = np.float64) -> Any:
-    """Declare an array field of a record."""
-    return np.dtype((of, shape))
+    """Declare an array field of a record: of numbers, or of other records."""
+    return np.dtype((cast(type[Record], of).dtype if _is_record(of) else of, shape))
 
 
 class _Columns(np.ndarray[Any, Any]):

@@ -39,9 +39,14 @@ class EventBuffer(Record):
 
 @formula
 def log_event(event_buffer: EventBuffer, code: EventCode, first: int, second: int) -> None:
+    log_numbers(event_buffer, code.value, first, second)
+
+
+@formula
+def log_numbers(event_buffer: EventBuffer, code: int, first: int, second: int) -> None:
     if event_buffer.count < _MOST_IN_A_TICK:
         entry = event_buffer.entries[event_buffer.count]
-        entry[0], entry[1], entry[2] = code.value, first, second
+        entry[0], entry[1], entry[2] = code, first, second
         event_buffer.count += 1
 
 

@@ -5,13 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flightsw.guidance.trajectory import MAX_INPUTS, MAX_PLANNED_WHEELS
 from flightsw.jit.records import Array, Integers, Record, shaped
 from flightsw.math.vectors import Vec3
 from flightsw.vehicle.vehicle import MAX_COILS, MAX_WHEELS
-
-MAX_PLANNED_WHEELS = 2
-"""Three that are independent can point by themselves."""
-MAX_INPUTS = MAX_COILS + MAX_PLANNED_WHEELS
 
 
 class Estimate(Record):

@@ -1,13 +1,16 @@
 """Commands from the ground: their keys, their table of kinds, and the record that kernels obey."""
 
 from collections.abc import Mapping
+from datetime import datetime
 from enum import IntEnum
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
 from flightsw.devices.catalog import SENSOR_TYPES, TORQUERS, WHEELS
+from flightsw.guidance.goals.goal import Goal
 from flightsw.guidance.settings import EntryKeys, GoalKeys, GoalName, Guidance, TimelineEntry
+from flightsw.guidance.timeline import describe_entry
 from flightsw.jit.records import Array, Record, Records, shaped
 from flightsw.messages.frames import Mode
 from flightsw.settings import Number
@@ -56,6 +59,12 @@ class Order(Record):
     part_count: int
     numbers: Array = shaped(_MOST_NUMBERS)
     """An orbit's time, position and velocity; or how far the clock is ahead."""
+    clears_timeline: bool
+    has_goal: bool
+    is_conditional: bool
+    goal: Goal
+    tag: int
+    """By which a board's answer names it."""
 
 
 def parts_named(name: str, names: Mapping[int, str]) -> range:
@@ -138,12 +147,18 @@ class Uplinked(Telecommand):
 
     numbers: list[Number] = []
 
-    def order(self, part_names: Mapping[int, str]) -> Records[Order]:
+    def order(
+        self, part_names: Mapping[int, str], guidance: Guidance, epoch: datetime
+    ) -> Records[Order]:
         orders, parts = Order.zeros(), parts_named(self.part or "", part_names)
         order = orders[0]
         order.code, order.numbers[: len(self.numbers)] = self.kind, self.numbers
         order.mode = Mode.__members__.get((self.mode or "").upper(), NO_MODE)
         order.first_part, order.part_count = parts.start, len(parts)
+        order.clears_timeline, order.is_conditional = bool(self.clear_timeline), self.is_conditional
+        if self.goal:
+            order.has_goal = True
+            describe_entry(order.goal, self.goal, self, guidance, epoch)
         return orders
 
     @model_validator(mode="after")

@@ -5,14 +5,25 @@ import math
 import numpy as np
 
 from flightsw.guidance.reference import Reference
+from flightsw.jit.kernel import bind
 from flightsw.jit.records import columns
 from flightsw.math.quaternions import conjugate, rotation_angle
 from flightsw.math.vectors import norm
+from flightsw.planning.job import Flaw, flaw_in
 from flightsw.planning.request import PlanRequest
 
 LARGEST_SWAY_DEG = 60.0
 _JOIN_TOLERANCE_RAD = 1e-6
 _JOIN_TOLERANCE_RAD_S = 1e-8
+FLAWS = {
+    Flaw.TIME: "its time_s is not finite",
+    Flaw.ATTITUDE: "its attitude is not finite",
+    Flaw.RATE: "its rate_rad_s is not finite",
+    Flaw.ACCELERATION: "its acceleration_rad_s2 is not finite",
+    Flaw.ORDER: "its knots are not in order of time",
+    Flaw.NO_TRAJECTORY: "no trajectory that was tried stays finite",
+    Flaw.GAINS: "its tracking gains are not finite",
+}
 
 
 class PlanError(Exception):
@@ -25,13 +36,10 @@ def check_reference(
     stays_near_goal: bool = True,
     joins_last: bool = True,
 ) -> None:
-    knots = columns(reference.knots)
-    for name in knots.dtype.names:
-        if not np.isfinite(knots[name]).all():
-            raise PlanError(f"its {name} is not finite")
-    if np.any(np.diff(knots.time_s) < 0):
-        raise PlanError("its knots are not in order of time")
+    if flaw := bind(flaw_in, reference.knots)():
+        raise PlanError(FLAWS[Flaw(flaw)])
 
+    knots = columns(reference.knots)
     closeness = np.abs(knots.attitude @ request.config.guidance.target_quaternion).min()
     sway_deg = math.degrees(2.0 * math.acos(min(1.0, closeness)))
     if sway_deg > LARGEST_SWAY_DEG and stays_near_goal:

@@ -1,82 +1,89 @@
 """The timeline along the orbit that is foreseen: which goal holds when, and its attitude."""
 
 import math
-from typing import NamedTuple
 
-import numpy as np
-
-from flightsw.environment.orbit import coast
-from flightsw.environment.sunlight import sun_i_au
+from flightsw.environment.orbit import coast_for
 from flightsw.guidance.goals.goal import Geometry, Goal
 from flightsw.guidance.goals.table import goal_attitude
+from flightsw.guidance.reference import Knot, evaluate, motion_of_curve
 from flightsw.guidance.timeline import active_entry
-from flightsw.jit.kernel import bind, formula, kernel
-from flightsw.jit.records import Array, Integers, Records
-from flightsw.math.quaternions import Quat, inner, normalized, quat
+from flightsw.jit.kernel import formula
+from flightsw.jit.memory import routine
+from flightsw.jit.records import Array, Record, Records, shaped
+from flightsw.math.motion import Motion
+from flightsw.math.quaternions import Quat, inner, normalized
 from flightsw.math.vectors import store, vec3
-from flightsw.planning.request import PlanRequest
+from flightsw.planning.job import Planning
+
+NUDGE_S = 0.05
+Nearby = tuple[Quat, Quat, Quat]
+"""An attitude a nudge before some time, then, and a nudge after, for differences."""
 
 
-class GoalTrack(NamedTuple):
-    times_s: Array
-    positions_i_m: Array
-    velocities_i_m_s: Array
-    suns_i_au: Array
+class Track(Record):
+    """A place on the orbit, which is moved to each time that is asked for."""
 
-
-def goal_track(request: PlanRequest, times_s: Array) -> GoalTrack:
-    config, known = request.config, (request.position_i_m, request.velocity_i_m_s)
-    positions, velocities = coast(
-        *known, np.append(request.known_at_s, times_s), config.environment.j2
-    )[:, 1:]
-    sun, sun_velocity = sun_i_au(config.epoch, times_s[0])
-    return GoalTrack(
-        times_s,
-        positions.copy(),
-        velocities.copy(),
-        sun + np.outer(times_s - times_s[0], sun_velocity),
-    )
-
-
-def entries_along(timeline: Records[Goal], track: GoalTrack) -> Integers:
-    entries = np.zeros(len(track.times_s), np.int64)
-    if len(timeline) > 1:
-        bind(_find_entries, timeline, track, entries)()
-    return entries
-
-
-def attitudes_along(
-    timeline: Records[Goal], entries: Integers, track: GoalTrack, near_q_ib: Quat
-) -> Array:
-    """Where the turn is free, each is the one nearest to the one before."""
-    attitudes = np.empty((len(entries), 4))
-    attitudes[0] = near_q_ib
-    bind(_follow, timeline, np.ascontiguousarray(entries), track, attitudes)()
-    return attitudes
+    time_s: float
+    position_i_m: Array = shaped(3)
+    velocity_i_m_s: Array = shaped(3)
+    j2: bool
+    sun_i_au: Array = shaped(3)
+    """As its present velocity would have had it at t = 0."""
+    sun_velocity_i_au_s: Array = shaped(3)
 
 
 @formula
-def _geometry_at(track: GoalTrack, sample: int) -> Geometry:
-    return Geometry(
-        track.times_s[sample],
-        vec3(track.positions_i_m[sample]),
-        vec3(track.velocities_i_m_s[sample]),
-        vec3(track.suns_i_au[sample]),
+def start_track(track: Track, planning: Planning) -> None:
+    job, table = planning.job, planning.table
+    track.time_s, track.j2 = job.known_at_s, planning.settings.world.j2
+    store(track.position_i_m, vec3(job.position_i_m))
+    store(track.velocity_i_m_s, vec3(job.velocity_i_m_s))
+    drift = vec3(table.sun_velocity_i_au_s)
+    store(track.sun_i_au, vec3(table.sun_i_au) - table.start_s * drift)
+    store(track.sun_velocity_i_au_s, drift)
+
+
+@routine
+def geometry_at(track: Track, time_s: float) -> Geometry:
+    position, velocity = vec3(track.position_i_m), vec3(track.velocity_i_m_s)
+    if time_s != track.time_s:
+        position, velocity = coast_for(position, velocity, time_s - track.time_s, track.j2)
+        track.time_s = time_s
+        store(track.position_i_m, position)
+        store(track.velocity_i_m_s, velocity)
+    sun = vec3(track.sun_i_au) + time_s * vec3(track.sun_velocity_i_au_s)
+    return Geometry(time_s, position, velocity, sun)
+
+
+@routine
+def entry_at(timeline: Records[Goal], track: Track, time_s: float) -> int:
+    return active_entry(timeline, geometry_at(track, time_s)) if len(timeline) > 1 else 0
+
+
+@routine
+def attitude_at(goal: Goal, track: Track, time_s: float, near_q_ib: Quat) -> Quat:
+    """With the sign of the near one; and with its roll, where the goal leaves that free."""
+    reached = normalized(goal_attitude(goal, geometry_at(track, time_s), near_q_ib))
+    return math.copysign(1.0, inner(reached, near_q_ib)) * reached
+
+
+@routine
+def attitudes_near(goal: Goal, track: Track, time_s: float, near_q_ib: Quat) -> Nearby:
+    middle = attitude_at(goal, track, time_s, near_q_ib)
+    before = attitude_at(goal, track, time_s - NUDGE_S, middle)
+    return before, middle, attitude_at(goal, track, time_s + NUDGE_S, middle)
+
+
+@routine
+def motion_at(knots: Records[Knot], time_s: float) -> Motion:
+    return evaluate(knots, time_s)
+
+
+@formula
+def motion_through(nearby: Nearby) -> Motion:
+    before, middle, after = nearby
+    return motion_of_curve(
+        middle,
+        0.5 / NUDGE_S * (after + -1.0 * before),
+        1.0 / NUDGE_S**2 * (after + before + -2.0 * middle),
     )
-
-
-@kernel
-def _find_entries(timeline: Records[Goal], track: GoalTrack, entries: Integers) -> None:
-    for sample in range(len(entries)):
-        entries[sample] = active_entry(timeline, _geometry_at(track, sample))
-
-
-@kernel
-def _follow(timeline: Records[Goal], entries: Integers, track: GoalTrack, attitudes: Array) -> None:
-    q_ib = quat(attitudes[0])
-    for sample in range(len(entries)):
-        reached = normalized(
-            goal_attitude(timeline[entries[sample]], _geometry_at(track, sample), q_ib)
-        )
-        q_ib = math.copysign(1.0, inner(reached, q_ib)) * reached
-        store(attitudes[sample], q_ib)

@@ -16,6 +16,7 @@ from flightsw.planning.forecast import ForecastSample, forecast_for, tabulate_ho
 from flightsw.planning.gains.electrodynamic import ChargeGains
 from flightsw.planning.gains.lqr import matrix_gain
 from flightsw.planning.gains.pd import Gains, choose_gains
+from flightsw.planning.jobs import onboard_table
 from flightsw.planning.magnetic.offsets import torque_along_field_nm
 from flightsw.planning.planners import PLANNERS
 from flightsw.planning.request import Planned, PlanRequest, goal_reference
@@ -23,7 +24,6 @@ from flightsw.vehicle.vehicle import Vehicle
 
 _OUTDATED, _OUTDATED_BY_SENSORS = 0.02, 0.1
 """In J n^2. An estimate from real sensors wanders by more than the first."""
-_REFRESH_NEEDS_S = 4800.0
 
 
 class Plan(NamedTuple):
@@ -72,7 +72,7 @@ def make_plan(request: PlanRequest) -> Plan:
     details["cpu_s"] = time.thread_time() - started_s
     events = planned.events if planned else ()
     # Without what it took over, or each plan would keep all those before it in memory.
-    request = request._replace(memory=None, table=None)
+    request = request._replace(memory=None, table=None, timeline=None)
     return Plan(request, reference, table, forecast, lqr, gains, refusal, details, events, planned)
 
 
@@ -102,15 +102,8 @@ def is_outdated(plan: Plan, craft: Records[Vehicle], time_s: float) -> bool:
 
 
 def _table_for(request: PlanRequest) -> Records[EnvironmentTable]:
-    """A refresh uses the last one for as long as that reaches past its horizon."""
-    if (last := request.table) is not None:
-        end_s = last[0].start_s + last[0].spacing_s * (last[0].count - 1)
-        if end_s >= request.start_s + _REFRESH_NEEDS_S:
-            return last
-    return tabulate_horizon(
-        request.config,
-        request.start_s,
-        request.known_at_s,
-        request.position_i_m,
-        request.velocity_i_m_s,
-    )
+    """The holding planners are tracked with the full models that they plan with."""
+    if not request.config.holds_by_offsets:
+        return onboard_table(request)
+    orbit = request.known_at_s, request.position_i_m, request.velocity_i_m_s
+    return tabulate_horizon(request.config, request.start_s, *orbit)

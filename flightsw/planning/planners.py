@@ -3,13 +3,15 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from flightsw.config import FlightConfig
 from flightsw.environment.table import EnvironmentTable
 from flightsw.jit.records import Records
 from flightsw.planning.forecast import ForecastSample
+from flightsw.planning.job import REFRESH_S, Method
+from flightsw.planning.jobs import profile_for, trajectory_for
 from flightsw.planning.magnetic.planners import plan_peak, plan_published, plan_refined
 from flightsw.planning.plugin import plan_by_plugin
-from flightsw.planning.profile import plan_profile
-from flightsw.planning.request import REFRESH_S, Planned, PlanRequest, goal_reference
+from flightsw.planning.request import Planned, PlanRequest, goal_reference
 
 REFRESH_LEAD_S = 20.0
 
@@ -40,12 +42,6 @@ def _slews(request: PlanRequest, *_: Any) -> Planned:
     return plan_maneuvers(request)
 
 
-def _trajectory(request: PlanRequest, table: Records[EnvironmentTable], _: Any) -> Planned:
-    from flightsw.planning.trajectory.planner import plan_trajectory  # likewise
-
-    return plan_trajectory(request, table)
-
-
 def _offsets(plan: Callable[[PlanRequest, Records[ForecastSample]], Planned]) -> Planner:
     return Planner(lambda request, _, forecast: plan(request, forecast), stays_near_goal=True)
 
@@ -56,7 +52,7 @@ PLANNERS = {
     "refined": _offsets(plan_refined),
     "published": _offsets(plan_published),
     "trajectory": Planner(
-        _trajectory,
+        lambda request, table, _: trajectory_for(request, table),
         starts_from_estimate=True,
         waits=True,
         lead_s=REFRESH_LEAD_S,
@@ -64,10 +60,14 @@ PLANNERS = {
         joins_last=False,
     ),
     "profile": Planner(
-        lambda request, *_: plan_profile(request), starts_from_estimate=True, waits=True
+        lambda request, table, _: profile_for(request, table), starts_from_estimate=True, waits=True
     ),
     "slews": Planner(_slews, starts_from_estimate=True),
     "plug-in": Planner(
         lambda request, *_: plan_by_plugin(request, request.config.plugins.planner or "")
     ),
 }
+
+
+def method_of(config: FlightConfig) -> Method:
+    return Method.__members__.get(config.planner.upper(), Method.HOST)

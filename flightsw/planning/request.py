@@ -7,18 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flightsw.config import FlightConfig
-from flightsw.control.trajectory import TrajectorySchedule
 from flightsw.environment.table import EnvironmentTable
+from flightsw.guidance.goals.goal import Goal
 from flightsw.guidance.reference import Reference, holding
-from flightsw.jit.records import Records
+from flightsw.guidance.trajectory import TrajectorySchedule
+from flightsw.jit.memory import copy_record
+from flightsw.jit.records import Records, copy_of
 from flightsw.math.motion import Motion
-from flightsw.math.quaternions import from_rotation_vector, quat
-from flightsw.math.vectors import ZERO, Vec3
+from flightsw.math.quaternions import quat
+from flightsw.math.vectors import ZERO, Vec3, vec3
 from flightsw.messages.stages import Tracker
+from flightsw.planning.job import Job, carried_on
 from flightsw.vehicle.vehicle import MAX_WHEELS, Vehicle
-
-REFRESH_S = 240.0
-"""From one plan of the trajectory planner to the next."""
 
 
 class PlanRequest(NamedTuple):
@@ -51,15 +51,15 @@ class PlanRequest(NamedTuple):
     """The last plan's, if it may serve again."""
     follows_previous: bool = True
     """Until the plan starts. If not, the craft only damps its rate."""
+    wheel_biases_rad_s: tuple[float, ...] = (0.0,) * MAX_WHEELS
+    timeline: Records[Goal] | None = None
+    """By default that of the configuration."""
 
     @property
     def motion_at_start(self) -> Motion:
         """The estimate, carried on at its own rate."""
         assert self.motion is not None
-        q_ib, rate, _ = self.motion
-        return Motion(
-            q_ib * from_rotation_vector((self.start_s - self.known_at_s) * rate), rate, ZERO
-        )
+        return carried_on(self.motion, self.start_s - self.known_at_s)
 
     @property
     def period_s(self) -> float:
@@ -90,11 +90,46 @@ class Planned(NamedTuple):
     events: Sequence[dict[str, Any]] = ()
     tracker: Tracker = Tracker.FEEDBACK
     schedule: Records[TrajectorySchedule] | None = None
-    spin: tuple[list[float], float] | None = None
+    spin: tuple[Vec3, float] | None = None
     """The axis and the rate."""
     memory: Any = None
     lasts_s: float | None = None
     """Until the next plan is due. By default that is at the start of the next orbit."""
+
+
+def request_for(job: Job, config: FlightConfig) -> PlanRequest:
+    request = PlanRequest(
+        config,
+        copy_of(job.craft),
+        int(job.number),
+        float(job.start_s),
+        float(job.known_at_s),
+        vec3(job.position_i_m),
+        vec3(job.velocity_i_m_s),
+        vec3(job.wheel_momentum_b_nms),
+        None,
+        frozenset(),
+        None,
+        wheel_speeds_rad_s=tuple(job.wheel_speed_rad_s.tolist()),
+        coil_duty=float(job.coil_duty),
+        from_estimate=bool(job.from_estimate),
+        follows_previous=bool(job.follows_previous),
+        wheel_biases_rad_s=tuple(job.wheel_bias_rad_s.tolist()),
+    )
+    motion = Motion(quat(job.q_ib), vec3(job.rate_b_rad_s), ZERO)
+    return request._replace(motion=motion) if job.has_motion else request
+
+
+def store_job(job: Job, request: PlanRequest) -> None:
+    copy_record(job.craft, request.craft[0])
+    job.number, job.start_s, job.known_at_s = request.number, request.start_s, request.known_at_s
+    job.position_i_m[:], job.velocity_i_m_s[:] = request.position_i_m, request.velocity_i_m_s
+    if request.motion is not None:
+        job.has_motion, (job.q_ib[:], job.rate_b_rad_s[:], _) = True, request.motion
+    job.wheel_speed_rad_s[:] = request.wheel_speeds_rad_s
+    job.wheel_bias_rad_s[:], job.coil_duty = request.wheel_biases_rad_s, request.coil_duty
+    job.plans_wheels, job.has_previous = request.config.actuator == "all", bool(request.previous)
+    job.from_estimate, job.keeps_table = request.from_estimate, request.table is not None
 
 
 def goal_reference(config: FlightConfig) -> Reference:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from flightsw.jit.kernel import formula
-from flightsw.math.vectors import ZERO, Vec3, cross, dot, norm, vec3
+from flightsw.math.vectors import ZERO, Vec3, cross, dot, largest, norm, vec3
 from flightsw.vehicle.vehicle import Vehicle
 
 _SOLAR_PRESSURE_PA = 1361.0 / 299792458.0
@@ -15,9 +15,13 @@ class Wrench(NamedTuple):
     """About the centre of mass."""
 
 
+@formula
 def reference_area_m2(craft: Vehicle) -> float:
     """The largest face and all the panels: about the most that a stream can meet."""
-    return float(craft.face_area_m2.max() + craft.panel_area_m2.sum())
+    area_m2 = largest(vec3(craft.face_area_m2))
+    for panel in range(craft.panel_count):
+        area_m2 += craft.panel_area_m2[panel]
+    return float(area_m2)
 
 
 @formula

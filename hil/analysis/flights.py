@@ -7,7 +7,7 @@ from concurrent.futures import Future
 from typing import Any
 
 from flightsw.config import FlightConfig
-from flightsw.executive.plan_manager import plan_at_once
+from flightsw.executive.host_plans import plan_at_once
 from flightsw.jit.records import Records, columns
 from flightsw.messages.events import Event
 from flightsw.planning.plan import Plan

@@ -122,7 +122,7 @@ class AssistedPeer:
         )
 
     def _keep_board_supplied(self) -> None:
-        current, coming = self._computer.plans.plan, self._computer.plans.schedule.finished_plan()
+        current, coming = self._computer.plans.plan, self._computer.plans.finished_plan()
         newest = coming if coming is not None and self._flown is self._upload else self._uploaded
         newest = (
             current

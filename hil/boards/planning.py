@@ -12,7 +12,7 @@ from flightsw.environment.constants import EARTH_RADIUS_M
 from flightsw.environment.orbit import semi_major_axis_m
 from flightsw.executive.computer import FlightComputer
 from flightsw.executive.events import plan_events
-from flightsw.executive.plan_manager import plan_in_background
+from flightsw.executive.host_plans import plan_in_background
 from flightsw.link.errors import LinkSetupError
 from flightsw.math.vectors import norm, vec3
 from flightsw.messages.events import Event
@@ -56,7 +56,7 @@ class GroundPlanner:
         self._step_s, self._orbit_ticks = config.step_s, config.period_s / config.step_s
         if config.guidance.planner not in ("refined", "published", "none"):
             config = _with_guidance(config, {"planner": "peak"})
-        self._known = FlightComputer(config, SensorFrame.zeros()).plans.request(0, 0.0)
+        self._known = FlightComputer(config, SensorFrame.zeros()).plans.request(0.0)
         self._pending: Future[Plan] | None = None
         self._last: Plan | None = None
         self._gains = Gains(0.0, 0.0)

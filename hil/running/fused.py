@@ -5,7 +5,7 @@ from concurrent.futures import Future
 
 from flightsw.config import FlightConfig
 from flightsw.executive.computer import FlightComputer
-from flightsw.executive.plan_manager import PlanStarter, plan_at_once, plan_in_background
+from flightsw.executive.host_plans import PlanStarter, plan_at_once, plan_in_background
 from flightsw.executive.state import FlightState
 from flightsw.executive.step import flight_step
 from flightsw.executive.threads import wait_for

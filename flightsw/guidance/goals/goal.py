@@ -35,6 +35,8 @@ class Goal(Record):
     """If so, it has no aims, but the next two."""
     in_lvlh: bool
     target: Array = shaped(4)
+    borrows_boresight: bool
+    """From the last goal of the timeline, also when a telecommand changes that."""
 
     when: int
     from_s: float

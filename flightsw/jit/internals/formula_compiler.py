@@ -24,12 +24,8 @@ class _LinkOnlyLibrary(JITCodeLibrary):  # type: ignore[misc]
                 passes.run(function, builder)
 
     def with_callees(self) -> dict[Any, None]:
-        found = {self: None}
-        for callee in self._linking_libraries:
-            found |= (
-                callee.with_callees() if isinstance(callee, _LinkOnlyLibrary) else {callee: None}
-            )
-        return found
+        """A call links all that its callee needs, so these reach to any depth already."""
+        return dict.fromkeys([self, *self._linking_libraries])
 
 
 class FormulaCompiler(Compiler):  # type: ignore[misc]

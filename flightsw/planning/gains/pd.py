@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flightsw.config import FlightConfig
 from flightsw.control.pd import ERROR_PER_RADIAN
 from flightsw.devices.wheels import wheel_latency_s
 from flightsw.guidance.reference import SAMPLES_PER_ORBIT, Reference
@@ -13,6 +14,7 @@ from flightsw.math.randomness import generator
 from flightsw.planning.forecast import forecast_for, idealized
 from flightsw.planning.gains.electrodynamic import ChargeGains, choose_charge_gains
 from flightsw.planning.gains.floquet import LinearLoop, linearize
+from flightsw.planning.gains.wheels import GivenGains, wheel_gains
 from flightsw.planning.optimize.swarm import Swarm, SwarmOptions, minimize
 from flightsw.planning.request import PlanRequest
 
@@ -26,9 +28,6 @@ _FLOQUET_SWARM = SwarmOptions(particles=20, iterations=30)
 _FLOQUET_STEPS = 288
 _DIPOLE_FIT_ORBITS = 6
 
-_RATE_ERROR_REMOVED_PER_STEP = 0.5
-_WHEEL_DAMPING_RATIO = 0.9
-
 
 class Gains(NamedTuple):
     attitude_gain_nm: float
@@ -41,36 +40,24 @@ def choose_gains(request: PlanRequest, reference: Reference) -> Gains | ChargeGa
     config = request.config
     if config.actuator == "electrodynamic":
         return choose_charge_gains(request)
+    if config.actuator == "wheels":
+        latency_s = wheel_latency_s(request.craft[0], config.step_s)
+        return Gains(*map(float, wheel_gains(request.craft[0], latency_s, given_gains(config))))
     slope = ERROR_PER_RADIAN[config.law]
     given, damping = config.control.attitude_gain_nm, config.control.rate_gain_nms
     stiffness = None if given is None else slope * given
-    if config.actuator == "wheels":
-        stiffness, damping = _wheel_gains(request, stiffness, damping)
-        return Gains(stiffness / slope, damping)
     loop = periodic_loop(request, reference)
     stiffness, damping, radius = _floquet_search(request, loop, stiffness, damping)
     return Gains(stiffness / slope, damping, radius)
 
 
-def _wheel_gains(
-    request: PlanRequest, stiffness: float | None, damping: float | None
-) -> tuple[float, float]:
-    """As fast as the step allows on the lightest axis, and well damped on the heaviest."""
-    craft = request.craft[0]
-    lightest, _, heaviest = np.linalg.eigvalsh(craft.free_inertia_kg_m2).tolist()
-    if damping is None:
-        damping = (
-            _RATE_ERROR_REMOVED_PER_STEP * lightest / wheel_latency_s(craft, request.config.step_s)
-        )
-    if stiffness is None:
-        # Saturated, the craft closes at stiffness / damping per radian left. It must be able to
-        # brake from that, or a large turn overshoots again and again.
-        braking = (
-            craft.wheel_max_torque_nm[craft.wheel_max_torque_nm > 0].min(initial=np.inf) / heaviest
-        )
-        critical = damping / (4.0 * _WHEEL_DAMPING_RATIO**2 * heaviest)
-        stiffness = damping * min(critical, math.sqrt(braking / 2.0))
-    return stiffness, damping
+def given_gains(config: FlightConfig) -> GivenGains:
+    given, control = GivenGains.zeros()[0], config.control
+    given.attitude_gain_nm, given.rate_gain_nms = (
+        -1.0 if gain is None else gain for gain in (control.attitude_gain_nm, control.rate_gain_nms)
+    )
+    given.error_per_radian = ERROR_PER_RADIAN[config.law]
+    return given
 
 
 def periodic_loop(request: PlanRequest, reference: Reference) -> LinearLoop:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flightsw.jit.records import Array
+from flightsw.planning.optimize.moves import move_particles, remember_bests
 
 Cost = Callable[[Array], Array]
 """Scores a population, one point a row. Infinity or NaN marks a point as infeasible."""
@@ -85,6 +86,7 @@ def minimize(
         if iteration > 0 and swarm.cost == np.inf:
             swarm.positions = random.uniform(swarm.lower, swarm.upper, swarm.positions.shape)
         elif iteration > 0:
+            swarm.positions = swarm.positions.copy()  # a cost may keep those that it was given
             _move(swarm, options, iteration, random)
         _remember(swarm, cost(swarm.positions))
         if iteration == 0:
@@ -113,36 +115,32 @@ def _first_swarm(
 
 
 def _remember(swarm: Swarm, costs: Array) -> None:
-    costs = np.where(np.isnan(costs), np.inf, costs)
-    # With <=, a particle's own best follows it until it is first feasible, so that it is not
-    # pulled back to a point of no worth.
-    improved = costs <= swarm.own_best_cost
-    np.copyto(swarm.own_best, swarm.positions, where=improved[:, None])
-    np.copyto(swarm.own_best_cost, costs, where=improved)
+    remember_bests(swarm.positions, np.array(costs, float), swarm.own_best, swarm.own_best_cost)
     swarm.history.append(swarm.cost)
 
 
 def _move(swarm: Swarm, options: SwarmOptions, iteration: int, random: np.random.Generator) -> None:
-    progress = iteration / (options.iterations - 1)
+    progress, count = iteration / (options.iterations - 1), len(swarm.positions)
     inertia, own, social = (
         first + progress * (last - first)
         for first, last in zip(
             options.weights, options.final_weights or options.weights, strict=True
         )
     )
-    own_pull, social_pull = random.random((2, *swarm.positions.shape))
-    width = swarm.upper - swarm.lower
-    steps = (
-        inertia * swarm.steps
-        + own * own_pull * (swarm.own_best - swarm.positions)
-        + social * social_pull * (_leaders(swarm, options, iteration) - swarm.positions)
+    growth = iteration // options.widen_every if options.widen_every else 0
+    radius = count if options.ring_radius is None else options.ring_radius + growth
+    move_particles(
+        swarm.positions,
+        swarm.steps,
+        swarm.own_best,
+        swarm.own_best_cost,
+        np.array([swarm.lower, swarm.upper]),
+        random.random((2, *swarm.positions.shape)),
+        (inertia, own, social),
+        radius,
+        options.stop_at_walls,
     )
-    swarm.steps = np.minimum(np.maximum(steps, -width), width)  # np.clip takes thrice as long
-    unbounded = swarm.positions + swarm.steps
-    swarm.positions = np.minimum(np.maximum(unbounded, swarm.lower), swarm.upper)
-    if options.stop_at_walls:
-        swarm.steps[swarm.positions != unbounded] = 0.0
-    if not options.stop and (scouts := int(options.scout_share * len(swarm.positions) / 2)):
+    if not options.stop and (scouts := int(options.scout_share * count / 2)):
         swarm.positions[: 2 * scouts] = _scouted(swarm, scouts, random)
 
 
@@ -160,14 +158,3 @@ def _scouted(swarm: Swarm, count: int, random: np.random.Generator) -> Array:
     one, other = swarm.own_best[(len(swarm.own_best) * draws[2:]).astype(int)]
     points[count:] += one - other
     return np.asarray(np.minimum(np.maximum(points, swarm.lower), swarm.upper))
-
-
-def _leaders(swarm: Swarm, options: SwarmOptions, iteration: int) -> Array:
-    if options.ring_radius is None:
-        return swarm.best
-    count = len(swarm.positions)
-    growth = iteration // options.widen_every if options.widen_every else 0
-    radius = min(options.ring_radius + growth, count // 2)
-    neighbours = (np.arange(count)[:, None] + np.arange(-radius, radius + 1)) % count
-    chosen = neighbours[np.arange(count), swarm.own_best_cost[neighbours].argmin(axis=1)]
-    return np.asarray(swarm.own_best[chosen])

@@ -72,7 +72,8 @@ def plan_maneuvers(request: PlanRequest) -> Planned:
 
 def _wheels_span(request: PlanRequest) -> bool:
     craft = request.craft[0]
-    return np.linalg.matrix_rank(craft.wheel_axis_b[craft.wheel_max_torque_nm > 0], tol=1e-6) == 3
+    working = craft.wheel_axis_b[craft.wheel_max_torque_nm > 0]
+    return bool(np.linalg.matrix_rank(working, tol=1e-6) == 3)
 
 
 def _limits(request: PlanRequest, now: Motion) -> Records[Limits]:

@@ -3,6 +3,7 @@
 import math
 
 from flightsw.jit.kernel import formula
+from flightsw.jit.memory import routine
 from flightsw.jit.records import Array
 from flightsw.math.quaternions import Quat, quat, shortest, vector_part
 from flightsw.math.vectors import ZERO, norm, unit, vec3
@@ -13,12 +14,12 @@ _END_S = 200.0
 _TOO_FAST, _TOO_FULL, _MOMENTUM = 5.0, 10.0, 0.01
 
 
-@formula
+@routine
 def goal_turn(problem: Problem, node: int, q_ib: Quat) -> Quat:
     return shortest(turn_from(quat(problem.goal_q_ib[node]), q_ib, vec3(problem.free_axis_b[node])))
 
 
-@formula
+@routine
 def state_cost(problem: Problem, weights: Weights, node: int, state: State) -> float:
     chord = 2.0 * norm(vector_part(goal_turn(problem, node, state.q_ib)))
     pointing = math.sqrt(chord**2 + weights.knee_rad**2) - weights.knee_rad
@@ -35,7 +36,7 @@ def state_cost(problem: Problem, weights: Weights, node: int, state: State) -> f
     return float(cost * (problem.spacing_s if node < STEPS else _END_S))
 
 
-@formula
+@routine
 def input_cost(problem: Problem, weights: Weights, inputs: Array) -> float:
     squares, room = 0.0, 1.0
     for each in range(problem.coil_count + problem.wheel_count):

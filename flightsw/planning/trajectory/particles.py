@@ -7,8 +7,9 @@ import math
 
 import numpy as np
 
-from flightsw.jit.kernel import formula, kernel
-from flightsw.jit.records import Array, Records
+from flightsw.jit.kernel import formula
+from flightsw.jit.memory import routine
+from flightsw.jit.records import Array
 from flightsw.math.quaternions import (
     Quat,
     conjugate,
@@ -20,7 +21,7 @@ from flightsw.math.quaternions import (
 from flightsw.math.vectors import ZERO, Vec3, clipped, dot, mat3, norm, store, vec3
 from flightsw.planning.trajectory.cost import input_cost, state_cost
 from flightsw.planning.trajectory.dynamics import advanced
-from flightsw.planning.trajectory.passes import Linearization, error_product
+from flightsw.planning.trajectory.passes import error_product
 from flightsw.planning.trajectory.problem import (
     STEPS,
     FlightPath,
@@ -30,6 +31,7 @@ from flightsw.planning.trajectory.problem import (
     state_in,
     store_state,
 )
+from flightsw.planning.trajectory.workspace import Workspace
 
 LOWER = np.array([300.0, -2, -2, -2, -1.5, -1.5, -1.5, -1, -1.2, 0.6, 0, -0.01])
 UPPER = np.array([2000.0, 2, 2, 2, 1.5, 1.5, 1.5, 1, 0.3, 2, 1, 0.01])
@@ -46,36 +48,36 @@ _DURATION, _FIRST_DETOUR, _SECOND_DETOUR, _LONG_WAY, _GAIN, _DAMPING, _BY_MOMENT
 )
 
 
-@kernel
-def fly_particles(
-    problems: Records[Problem],
-    works: Records[Linearization],
-    cruises: Records[FlightPath],
-    start: Array,
+@routine
+def fly_particle(
+    problem: Problem,
+    work: Workspace,
+    cruise: FlightPath,
+    start: State,
     weights: Weights,
-    particles: Array,
-    paths: Records[FlightPath],
-    costs: Array,
-) -> None:
-    problem, work, cruise = problems[0], works[0], cruises[0]
-    for index in range(len(particles)):
-        particle, path, state, cost = particles[index], paths[index], state_in(start), 0.0
-        last_off, gain = ZERO, 10.0 ** particle[_GAIN]
-        for node in range(STEPS + 1):
-            store_state(path.states[node], state)
-            cost += state_cost(problem, weights, node, state)
-            if node < STEPS:
-                cruising, errors = state_in(cruise.states[node]), work.errors[0]
-                last_off = _store_biased_error(
-                    problem, particle, gain, node, state, cruising, last_off, errors
-                )
-                turn = conjugate(cruising.q_ib) * state.q_ib
-                _store_inputs(
-                    problem, work.gain[node], cruise.inputs[node], errors, turn, path.inputs[node]
-                )
-                cost += input_cost(problem, weights, path.inputs[node])
-                state = advanced(problem, node, state, path.inputs[node])
-        costs[index] = cost
+    particle: Array,
+    path: FlightPath,
+    most_cost: float,
+) -> float:
+    """Returns the cost, or infinity as soon as that is past the most."""
+    state, cost, last_off, gain = start, 0.0, ZERO, 10.0 ** particle[_GAIN]
+    for node in range(STEPS + 1):
+        store_state(path.states[node], state)
+        cost += state_cost(problem, weights, node, state)
+        if not cost <= most_cost:
+            return math.inf
+        if node < STEPS:
+            cruising, errors = state_in(cruise.states[node]), work.errors
+            last_off = _store_biased_error(
+                problem, particle, gain, node, state, cruising, last_off, errors
+            )
+            turn = conjugate(cruising.q_ib) * state.q_ib
+            _store_inputs(
+                problem, work.gain[node], cruise.inputs[node], errors, turn, path.inputs[node]
+            )
+            cost += input_cost(problem, weights, path.inputs[node])
+            state = advanced(problem, node, state, path.inputs[node], work.stages)
+    return cost
 
 
 @formula

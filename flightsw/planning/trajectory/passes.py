@@ -1,77 +1,25 @@
-"""The compiled passes of iterative LQR (Li and Todorov 2004), in error coordinates."""
+"""The passes of iterative LQR (Li and Todorov 2004), in error coordinates."""
 
 import math
 
-from flightsw.control.trajectory import MAX_ERRORS
-from flightsw.jit.kernel import formula, kernel
-from flightsw.jit.records import Array, Record, Records, shaped
-from flightsw.jit.rows import clear
-from flightsw.math.quaternions import Quat, conjugate, vector_part
-from flightsw.math.vectors import Vec3, clipped, norm, store, vec3
-from flightsw.messages.stages import MAX_INPUTS
+from flightsw.guidance.trajectory import MAX_ERRORS
+from flightsw.jit.kernel import formula
+from flightsw.jit.memory import routine
+from flightsw.jit.records import Array
+from flightsw.math.vectors import ZERO, clipped, dot, norm, store, vec3
 from flightsw.planning.trajectory.cost import add_state_slopes, input_cost, input_slopes, state_cost
-from flightsw.planning.trajectory.dynamics import advanced
+from flightsw.planning.trajectory.dynamics import advanced, store_jacobian
 from flightsw.planning.trajectory.problem import (
     STEPS,
     FlightPath,
     Problem,
-    State,
     Weights,
     displaced,
     state_in,
     store_difference,
     store_state,
 )
-
-_NUDGE = 1e-7
-_WIDTH = MAX_ERRORS + MAX_INPUTS
-
-
-class Linearization(Record):
-    jacobian: Array = shaped(STEPS, _WIDTH, MAX_ERRORS)
-    """Of the next state: a row for each error, then one for each input."""
-    gap: Array = shaped(STEPS, MAX_ERRORS)
-    """Where each step really ends, from the path's next state."""
-    gain: Array = shaped(STEPS, MAX_INPUTS, MAX_ERRORS + 1)
-    """The change of each input for each error, and then for none."""
-    riccati: Array = shaped(STEPS + 1, MAX_ERRORS, MAX_ERRORS)
-
-    errors: Array = shaped(STEPS + 1, MAX_ERRORS)
-    changes: Array = shaped(STEPS, MAX_INPUTS)
-    slope: Array = shaped(MAX_ERRORS)
-    carried: Array = shaped(MAX_ERRORS)
-    gradient: Array = shaped(_WIDTH)
-    hessian: Array = shaped(_WIDTH, _WIDTH)
-
-
-@kernel
-def linearize_path(
-    problems: Records[Problem], works: Records[Linearization], paths: Records[FlightPath]
-) -> None:
-    """By forward differences of the whole step."""
-    problem, work, path = problems[0], works[0], paths[0]
-    errors, nudges, inputs = 6 + problem.wheel_count, work.slope, work.changes[0]
-    for node in range(STEPS):
-        start = end = state_in(path.states[node])
-        for row in range(-1, errors + problem.coil_count + problem.wheel_count):
-            for each in range(MAX_ERRORS):
-                nudges[each] = _NUDGE if each == row < errors else 0.0
-                inputs[each] = path.inputs[node, each] + (_NUDGE if each == row - errors else 0.0)
-            turn = 0.5 * vec3(nudges)
-            nudged = State(
-                start.q_ib * Quat(1.0, turn.x, turn.y, turn.z),
-                start.rate_b_rad_s + vec3(nudges[3:]),
-                start.wheels + Vec3(nudges[6], nudges[7], 0.0),
-            )
-            reached = advanced(problem, node, nudged, inputs)
-            if row < 0:
-                end = reached
-                store_difference(work.gap[node], end, state_in(path.states[node + 1]))
-            else:
-                slopes, wheels = work.jacobian[node, row], (reached.wheels - end.wheels) / _NUDGE
-                store(slopes, 2.0 / _NUDGE * vector_part(conjugate(end.q_ib) * reached.q_ib))
-                store(slopes[3:], (reached.rate_b_rad_s - end.rate_b_rad_s) / _NUDGE)
-                slopes[6], slopes[7] = wheels.x, wheels.y
+from flightsw.planning.trajectory.workspace import WIDTH, Workspace
 
 
 @formula
@@ -83,70 +31,92 @@ def error_product(a: Array, b: Array) -> float:
     )
 
 
-@kernel
+@routine
 def backward_pass(
-    problems: Records[Problem],
-    works: Records[Linearization],
-    paths: Records[FlightPath],
+    problem: Problem,
+    work: Workspace,
+    path: FlightPath,
     weights: Weights,
     damping: float,
+    relaxes: bool,
 ) -> None:
-    """The Riccati recursion, with the gaps included. Inputs are eliminated one by one."""
-    problem, work, path = problems[0], works[0], paths[0]
+    """The Riccati recursion, with the gaps included. Inputs are eliminated one by one.
+
+    It keeps the Jacobians if the path is to be relaxed, and the matrices if it is to be tracked.
+    """
     errors, g, h = 6 + problem.wheel_count, work.gradient, work.hessian
     width = errors + problem.coil_count + problem.wheel_count
+    for row in range(WIDTH):
+        g[row] = work.slope[row % MAX_ERRORS] = 0.0
+        for column in range(WIDTH):
+            h[row, column] = work.riccati[row % MAX_ERRORS, column % MAX_ERRORS] = 0.0
     for node in range(STEPS, -1, -1):
-        if node == STEPS:
-            clear(h, _WIDTH)
-            for row in range(_WIDTH):
-                g[row] = work.slope[row % MAX_ERRORS] = work.carried[row % MAX_ERRORS] = 0.0
-        else:
+        state = state_in(path.states[node])
+        if node < STEPS:
+            reached = advanced(problem, node, state, path.inputs[node], work.stages)
+            store_difference(work.gap[node], reached, state_in(path.states[node + 1]))
+            store_jacobian(problem, node, path.inputs[node], work)
+            for row in range(width if relaxes else 0):
+                for column in range(6):
+                    work.shared.jacobians[node, row, column] = work.jacobian[row, column]
             _expand_cost_to_go(work, node, errors, width)
-        add_state_slopes(problem, weights, damping, node, state_in(path.states[node]), g, h)
+        add_state_slopes(problem, weights, damping, node, state, g, h)
         if node < STEPS:
             for row in range(errors, width):
                 first, second = input_slopes(
                     problem, weights, row - errors, path.inputs[node, row - errors]
                 )
                 g[row], h[row, row] = g[row] + first, h[row, row] + second
-            _eliminate_inputs(g, h, errors, width, work.gain[node])
+            _eliminate_inputs(work, node, errors, width)
+        entry = 0
         for row in range(errors):
             work.slope[row] = g[row]
             for column in range(row + 1):
-                work.riccati[node, row, column] = work.riccati[node, column, row] = h[row, column]
+                work.riccati[row, column] = work.riccati[column, row] = h[row, column]
+                if weights.tracks:
+                    work.shared.result.schedule.riccati[node, entry] = h[row, column]
+                entry += 1
 
 
-@formula
-def _expand_cost_to_go(work: Linearization, node: int, errors: int, width: int) -> None:
+@routine
+def _expand_cost_to_go(work: Workspace, node: int, errors: int, width: int) -> None:
     """Fills the gradient, and the Hessian's lower triangle."""
-    riccati, jacobian = work.riccati[node + 1], work.jacobian[node]
+    riccati, jacobian = work.riccati, work.jacobian
     for row in range(errors):
         work.slope[row] += error_product(riccati[row], work.gap[node])
     for row in range(width):
         work.gradient[row] = error_product(jacobian[row], work.slope)
+        turn = rate = ZERO
+        first = second = 0.0
         for each in range(errors):
-            work.carried[each] = error_product(riccati[each], jacobian[row])
+            share, line = jacobian[row, each], riccati[each]
+            turn, rate = turn + share * vec3(line), rate + share * vec3(line[3:])
+            first, second = first + share * line[6], second + share * line[7]
         for column in range(row + 1):
-            work.hessian[row, column] = error_product(work.carried, jacobian[column])
+            line = jacobian[column]
+            total = dot(turn, vec3(line)) + dot(rate, vec3(line[3:]))
+            work.hessian[row, column] = total + first * line[6] + second * line[7]
 
 
-@formula
-def _eliminate_inputs(g: Array, h: Array, errors: int, width: int, gain: Array) -> None:
+@routine
+def _eliminate_inputs(work: Workspace, node: int, errors: int, width: int) -> None:
+    g, h, gain = work.gradient, work.hessian, work.gain[node]
     for pivot in range(width - 1, errors - 1, -1):
+        inverse = 1.0 / h[pivot, pivot]
         for row in range(pivot):
-            factor = h[pivot, row] / h[pivot, pivot]
+            factor = h[pivot, row] * inverse
             g[row] -= factor * g[pivot]
             for column in range(row + 1):
                 h[row, column] -= factor * h[pivot, column]
     for pivot in range(errors, width):
-        scale = -1.0 / h[pivot, pivot]
-        for column in range(MAX_ERRORS + 1):
-            total = (
-                g[pivot] if column == MAX_ERRORS else h[pivot, column] if column < errors else 0.0
-            )
-            for earlier in range(errors, pivot):
-                total += h[pivot, earlier] * gain[earlier - errors, column]
-            gain[pivot - errors, column] = scale * total
+        scale, own = -1.0 / h[pivot, pivot], gain[pivot - errors]
+        for column in range(MAX_ERRORS):
+            own[column] = scale * h[pivot, column] if column < errors else 0.0
+        own[MAX_ERRORS] = scale * g[pivot]
+        for earlier in range(errors, pivot):
+            factor = scale * h[pivot, earlier]
+            for column in range(MAX_ERRORS + 1):
+                own[column] += factor * gain[earlier - errors, column]
 
 
 @formula
@@ -155,21 +125,26 @@ def _toward_limit(value: float, change: float, limit: float, most: float) -> flo
     return clipped(change, most * (-limit - value), most * (limit - value))
 
 
-@kernel
+@routine
 def forward_pass(
-    problems: Records[Problem],
-    works: Records[Linearization],
-    paths: Records[FlightPath],
-    results: Records[FlightPath],
+    problem: Problem,
+    work: Workspace,
+    path: FlightPath,
+    result: FlightPath,
     weights: Weights,
     share: float,
+    most_cost: float,
 ) -> float:
-    """Fly the model under the gains and a share of their step. Returns the cost."""
-    problem, work, path, result = problems[0], works[0], paths[0], results[0]
-    state, cost, errors = state_in(path.states[0]), 0.0, work.errors[0]
+    """Fly the model under the gains and a share of their step.
+
+    Returns the cost, or infinity as soon as that is past the most.
+    """
+    state, cost, errors = state_in(path.states[0]), 0.0, work.errors
     for node in range(STEPS + 1):
         store_state(result.states[node], state)
         cost += state_cost(problem, weights, node, state)
+        if not cost <= most_cost:
+            return math.inf
         if node < STEPS:
             store_difference(errors, state, state_in(path.states[node]))
             for each in range(problem.coil_count + problem.wheel_count):
@@ -179,44 +154,47 @@ def forward_pass(
                     value, change, problem.input_limit[each], 0.9
                 )
             cost += input_cost(problem, weights, result.inputs[node])
-            state = advanced(problem, node, state, result.inputs[node])
-    return cost if math.isfinite(cost) else math.inf
+            state = advanced(problem, node, state, result.inputs[node], work.stages)
+    return cost
 
 
-@kernel
-def close_gaps(
-    problems: Records[Problem],
-    works: Records[Linearization],
-    paths: Records[FlightPath],
-    largest_rad: float,
-) -> float:
-    """Move the path by the linear model, no attitude further than given. Returns the share."""
-    problem, work, path = problems[0], works[0], paths[0]
+@formula
+def close_gaps(problem: Problem, work: Workspace, path: FlightPath, largest_rad: float) -> float:
+    """Move the path by the linear model, no attitude further than given. Returns the share.
+
+    The first sweep finds that share, and the second moves.
+    """
     errors, inputs, share = 6 + problem.wheel_count, problem.coil_count + problem.wheel_count, 1.0
-    clear(work.errors[:1], MAX_ERRORS)
-    for node in range(STEPS):
-        now, after = work.errors[node], work.errors[node + 1]
-        for each in range(inputs):
-            work.changes[node, each] = work.gain[node, each, MAX_ERRORS] + error_product(
-                work.gain[node, each], now
+    now, changes = work.errors, work.changes
+    for sweep in range(2):
+        for row in range(MAX_ERRORS):
+            now[row] = 0.0
+        for node in range(STEPS):
+            for row in range(errors):
+                changes[row] = now[row]
+            for each in range(inputs):
+                gain = work.gain[node, each]
+                changes[errors + each] = gain[MAX_ERRORS] + error_product(gain, now)
+            turn, rate = vec3(work.gap[node]), vec3(work.gap[node, 3:])
+            for row in range(errors + inputs):
+                line = work.shared.jacobians[node, row]
+                turn, rate = turn + changes[row] * vec3(line), rate + changes[row] * vec3(line[3:])
+            store(now, turn)
+            store(now[3:], rate)
+            for slot in range(problem.wheel_count):
+                speeding = problem.wheel_acceleration * changes[errors + problem.coil_count + slot]
+                now[6 + slot] += work.gap[node, 6 + slot] + problem.spacing_s * speeding
+            if sweep == 0:
+                share = min(share, largest_rad / norm(turn))
+                continue
+            store_state(
+                path.states[node + 1], displaced(state_in(path.states[node + 1]), now, share)
             )
-        for column in range(MAX_ERRORS):
-            after[column] = work.gap[node, column]
-        for row in range(errors + inputs):
-            amount = now[row] if row < errors else work.changes[node, row - errors]
-            for column in range(errors):
-                after[column] += amount * work.jacobian[node, row, column]
-        share = min(share, largest_rad / norm(vec3(after)))
-    for node in range(STEPS):
-        store_state(
-            path.states[node + 1],
-            displaced(state_in(path.states[node + 1]), work.errors[node + 1], share),
-        )
-        for each in range(inputs):
-            path.inputs[node, each] += _toward_limit(
-                path.inputs[node, each],
-                share * work.changes[node, each],
-                problem.input_limit[each],
-                0.7,
-            )
+            for each in range(inputs):
+                path.inputs[node, each] += _toward_limit(
+                    path.inputs[node, each],
+                    share * changes[errors + each],
+                    problem.input_limit[each],
+                    0.7,
+                )
     return share

@@ -4,12 +4,13 @@ An input of 1 accelerates the mean inertia by one radian in `time_scale_s` squar
 field. Wheel momenta are divided by the mean inertia.
 """
 
-import math
 from typing import NamedTuple
 
-from flightsw.control.trajectory import TRAJECTORY_STEPS
+import numpy as np
+
+from flightsw.guidance.trajectory import MAX_INPUTS, MAX_PLANNED_WHEELS, TRAJECTORY_STEPS
 from flightsw.jit.kernel import formula
-from flightsw.jit.records import Array, Record, shaped
+from flightsw.jit.records import Array, Integers, Record, shaped
 from flightsw.math.quaternions import (
     Quat,
     conjugate,
@@ -20,10 +21,10 @@ from flightsw.math.quaternions import (
     shortest_arc,
 )
 from flightsw.math.vectors import ZERO, Vec3, store, vec3
-from flightsw.messages.stages import MAX_INPUTS, MAX_PLANNED_WHEELS
 from flightsw.vehicle.vehicle import MAX_COILS, Vehicle
 
 STEPS = TRAJECTORY_STEPS
+MOST_SUBSTEPS = 16
 
 
 class Weights(NamedTuple):
@@ -31,13 +32,25 @@ class Weights(NamedTuple):
     """Below this the pointing cost is quadratic, and above it linear."""
     rate_s: float
     barrier: float
-    tracks: bool = False
+    tracks: bool
     """For the tracking law's Riccati matrix, whose weights do not depend on the path."""
-    peak_rad: float = math.inf
+    peak_rad: float
     """From about this error on, a fourth power presses the peaks down."""
 
 
+class Actuation(Record):
+    """What the inputs of a path mean."""
+
+    is_gentle: bool
+    """Which of the two tunings holds."""
+    wheel_count: int
+    wheels: Integers = shaped(MAX_PLANNED_WHEELS, of=np.int64)
+    units: Array = shaped(MAX_INPUTS)
+    """In A m^2 and N m."""
+
+
 class Problem(Record):
+    actuation: Actuation
     craft: Vehicle
     """Its residual dipole is the part that the coils cannot cancel."""
     spacing_s: float
@@ -75,6 +88,8 @@ class Problem(Record):
     free_axis_b: Array = shaped(STEPS + 1, 3)
     """The boresight if the turn about it is free, else zero."""
     spin_b_rad_s: Array = shaped(STEPS + 1, 3)
+    entries: Integers = shaped(2, STEPS + 1, of=np.int64)
+    """Of the timeline: the one that holds, and the one that is flown."""
 
 
 class FlightPath(Record):

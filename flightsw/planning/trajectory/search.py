@@ -4,84 +4,176 @@ import math
 
 import numpy as np
 
-from flightsw.jit.kernel import bind
-from flightsw.jit.records import Array, copy_of
-from flightsw.math.quaternions import conjugate, quat, rotation_vector
-from flightsw.planning.optimize import swarm
-from flightsw.planning.optimize.swarm import SwarmOptions, minimize
-from flightsw.planning.trajectory.ilqr import Candidate, Optimizer, fill_guide
-from flightsw.planning.trajectory.particles import LOWER, UNBIASED, UPPER, fly_particles
-from flightsw.planning.trajectory.problem import FlightPath, Weights
+from flightsw.jit.kernel import formula
+from flightsw.jit.memory import clear_record, routine
+from flightsw.jit.records import Array, Record, shaped
+from flightsw.math.quaternions import conjugate, inner, quat, rotation_vector
+from flightsw.math.randomness import Streams, uniform
+from flightsw.planning.optimize.moves import least_of, move_particles, remember_bests
+from flightsw.planning.trajectory.ilqr import begin, fill_guide, make_flyable, polish, relax
+from flightsw.planning.trajectory.particles import LOWER, UNBIASED, UPPER, fly_particle
+from flightsw.planning.trajectory.passes import backward_pass
+from flightsw.planning.trajectory.problem import (
+    STEPS,
+    FlightPath,
+    Problem,
+    State,
+    Weights,
+    store_state,
+)
+from flightsw.planning.trajectory.workspace import (
+    GUIDE_SLOT,
+    KEPT,
+    MOST_ITERATIONS,
+    SPARE_SLOT,
+    UNBIASED_SLOT,
+    Candidate,
+    Workspace,
+)
 
-_SWARM = SwarmOptions(40, 12, swarm.Weights(0.6, 1.5, 1.5), None, ring_radius=1, scout_share=0.0)
-_KEPT, _DISTINCT_RAD = 5, math.radians(60.0)
-_SOFT, _CRUISING = Weights(1.0, 40.0, 1.0), Weights(1.0, 30.0, 0.3)
-_FIRST_ITERATIONS, _MORE_ITERATIONS, _LAST_ITERATIONS = 8, 10, 50
-
-
-class Rollouts:
-    """Flies particles from one start."""
-
-    def __init__(self, optimizer: Optimizer, start: Array) -> None:
-        problem, self._cruise = optimizer.problem, FlightPath.zeros()
-        self._optimizer, self._start = Optimizer(problem, optimizer.weights), start
-        first, second = (quat(problem[0].goal_q_ib[node]) for node in (0, 1))
-        rate = rotation_vector(conjugate(first) * second) / problem[0].spacing_s
-        self._cruise[0].states[0] = *first, *rate, *start[7:]
-        bind(fill_guide, problem, self._cruise, 0)()
-        self._optimizer.relax(self._cruise, _CRUISING, 3, 0.7)
-        self._optimizer.find_gains(self._cruise, _CRUISING, 0.01)
-        self._paths = FlightPath.zeros(_SWARM.particles)
-
-    def costs(self, particles: Array) -> Array:
-        optimizer, costs = self._optimizer, np.empty(len(particles))
-        fixed = optimizer.problem, optimizer.work, self._cruise, self._start, optimizer.weights
-        bind(fly_particles, *fixed, np.array(particles), self._paths, costs)()
-        return np.where(np.isfinite(costs), costs, np.inf)
-
-    def candidates(self, particles: Array) -> list[Candidate]:
-        costs = self.costs(particles).tolist()
-        return [
-            Candidate(copy_of(path), cost) for path, cost in zip(self._paths, costs, strict=False)
-        ]
+PARTICLES, SWARM_ITERATIONS = 40, 12
+_NUMBERS, _PULLS = len(UNBIASED), (0.6, 1.5, 1.5)
+_DISTINCT = math.cos(math.radians(60.0) / 2.0)
+_SOFT, _CRUISING = (
+    Weights(1.0, 40.0, 1.0, False, math.inf),
+    Weights(1.0, 30.0, 0.3, False, math.inf),
+)
+_ROUNDS = ((SPARE_SLOT, 8), (3, 10), (1, MOST_ITERATIONS - 18))
+"""How many of the best candidates get how many iterations."""
 
 
-def relaxed_guide(optimizer: Optimizer, start: Array) -> Candidate:
-    path = FlightPath.zeros()
-    path[0].states[0] = start
-    bind(fill_guide, optimizer.problem, path, 0)()
-    optimizer.relax(path, _SOFT, 12, 0.7)
-    return optimizer.flown(path)
+class ParticleSwarm(Record):
+    stream: Streams = shaped(1, of=np.uint64)
+    bounds: Array = shaped(2, _NUMBERS)
+    positions: Array = shaped(PARTICLES, _NUMBERS)
+    steps: Array = shaped(PARTICLES, _NUMBERS)
+    pulls: Array = shaped(2, PARTICLES, _NUMBERS)
+    costs: Array = shaped(PARTICLES)
+    own_best: Array = shaped(PARTICLES, _NUMBERS)
+    own_best_cost: Array = shaped(PARTICLES)
+    history: Array = shaped(SWARM_ITERATIONS)
+    """The best cost after each iteration."""
 
 
+@routine
 def search(
-    optimizer: Optimizer, start: Array, random: np.random.Generator
-) -> tuple[Candidate, swarm.Swarm]:
-    rollouts = Rollouts(optimizer, start)
-    result = minimize(rollouts.costs, LOWER, UPPER, _SWARM, random, UNBIASED)
-    candidates: list[Candidate] = []
-    for each in rollouts.candidates(
-        result.own_best[np.argsort(result.own_best_cost, kind="stable")]
-    ):
-        if len(candidates) < _KEPT and all(_differ(each, other) for other in candidates):
-            candidates.append(each)
-    candidates += [relaxed_guide(optimizer, start), *rollouts.candidates(UNBIASED[None])]
-    return finish(optimizer, candidates), result
+    problem: Problem, work: Workspace, swarm: ParticleSwarm, start: State, weights: Weights
+) -> Candidate:
+    """It draws from the swarm's stream."""
+    candidates = work.shared.candidates
+    cruise = prepare_starts(problem, work, start, weights)
+    _fly_swarm(problem, work, swarm, start, weights)
+    for slot in range(UNBIASED_SLOT + 1):
+        clear_record(candidates[slot])
+        candidates[slot].cost = math.inf
+    kept, ranks = 0, swarm.own_best_cost
+    while kept < KEPT and ranks[least_of(ranks)] < math.inf:
+        best, path = least_of(ranks), candidates[kept].path
+        cost = fly_particle(
+            problem, work, cruise, start, weights, swarm.own_best[best], path, math.inf
+        )
+        ranks[best], is_new = math.inf, True
+        for other in range(kept):
+            is_new = is_new and _differ(path, candidates[other].path)
+        if is_new:
+            begin(candidates[kept], cost)
+            kept += 1
+    _unbias_first(swarm)
+    plain, particle = candidates[UNBIASED_SLOT], swarm.positions[0]
+    begin(
+        plain, fly_particle(problem, work, cruise, start, weights, particle, plain.path, math.inf)
+    )
+    return _finish(problem, work, weights)
 
 
-def finish(optimizer: Optimizer, candidates: list[Candidate]) -> Candidate:
+@routine
+def prepare_starts(problem: Problem, work: Workspace, start: State, weights: Weights) -> FlightPath:
+    """Fills the guide's slot with a direct turn. Returns the cruise, and leaves its gains."""
+    guide, cruise = work.shared.candidates[GUIDE_SLOT], work.shared.candidates[SPARE_SLOT].path
+    store_state(guide.path.states[0], start)
+    fill_guide(problem, guide.path, 0)
+    relax(problem, work, guide.path, _SOFT, 12, 0.7)
+    make_flyable(problem, work, guide, weights)
+    first, second = quat(problem.goal_q_ib[0]), quat(problem.goal_q_ib[1])
+    rate = rotation_vector(conjugate(first) * second) / problem.spacing_s
+    store_state(cruise.states[0], State(first, rate, start.wheels))
+    fill_guide(problem, cruise, 0)
+    relax(problem, work, cruise, _CRUISING, 3, 0.7)
+    backward_pass(problem, work, cruise, _CRUISING, 0.01, False)
+    return cruise
+
+
+@formula
+def _fly_swarm(
+    problem: Problem, work: Workspace, swarm: ParticleSwarm, start: State, weights: Weights
+) -> None:
+    """A ring of three. A flight is broken off once it cannot be its particle's best."""
+    cruise, path = work.shared.candidates[SPARE_SLOT].path, work.shared.candidates[0].path
+    positions, bests, least = swarm.positions[:], swarm.own_best[:], swarm.own_best_cost[:]
+    clear_record(path)
+    for iteration in range(SWARM_ITERATIONS):
+        scatters = iteration == 0 or swarm.history[iteration - 1] == math.inf
+        for particle in range(PARTICLES):
+            for axis in range(_NUMBERS):
+                for pull in range(2):
+                    swarm.pulls[pull, particle, axis] = 0.5 + 0.5 * uniform(swarm.stream, 0)
+                if scatters:
+                    low, high = swarm.bounds[0, axis], swarm.bounds[1, axis] = (
+                        LOWER[axis],
+                        UPPER[axis],
+                    )
+                    positions[particle, axis] = low + swarm.pulls[0, particle, axis] * (high - low)
+                    swarm.steps[particle, axis], least[particle] = 0.0, math.inf
+        if iteration == 0:
+            _unbias_first(swarm)
+        if not scatters:
+            move_particles(
+                positions,
+                swarm.steps[:],
+                bests,
+                least,
+                swarm.bounds[:],
+                swarm.pulls[:],
+                _PULLS,
+                1,
+                True,
+            )
+        for particle in range(PARTICLES):
+            swarm.costs[particle] = fly_particle(
+                problem, work, cruise, start, weights, positions[particle], path, least[particle]
+            )
+        remember_bests(positions, swarm.costs[:], bests, least)
+        swarm.history[iteration] = least[least_of(least)]
+
+
+@formula
+def _unbias_first(swarm: ParticleSwarm) -> None:
+    for axis in range(_NUMBERS):
+        swarm.positions[0, axis] = UNBIASED[axis]
+
+
+@formula
+def _finish(problem: Problem, work: Workspace, weights: Weights) -> Candidate:
     """In rounds, each for fewer of them."""
-    for kept, iterations in (
-        (None, _FIRST_ITERATIONS),
-        (3, _MORE_ITERATIONS),
-        (1, _LAST_ITERATIONS),
-    ):
-        candidates = sorted(candidates, key=lambda each: each.cost)[:kept]
-        for each in candidates:
-            optimizer.polish(each, iterations)
-    return candidates[0]
+    candidates, best = work.shared.candidates, 0
+    for kept, iterations in _ROUNDS:
+        chosen = 0
+        for slot in range(SPARE_SLOT):
+            ahead = 0
+            for other in range(SPARE_SLOT):
+                mine, theirs = candidates[slot].cost, candidates[other].cost
+                ahead += theirs < mine or (theirs == mine and other < slot)
+            chosen |= (ahead < kept) << slot
+        for slot in range(SPARE_SLOT):
+            if (chosen >> slot) & 1:
+                polish(problem, work, candidates[slot], weights, iterations)
+                best = slot
+    return candidates[best]
 
 
-def _differ(one: Candidate, other: Candidate) -> bool:
-    closeness = np.abs(np.sum(one.path[0].states[:, :4] * other.path[0].states[:, :4], axis=1))
-    return bool(closeness.min() < math.cos(_DISTINCT_RAD / 2.0))
+@formula
+def _differ(one: FlightPath, other: FlightPath) -> bool:
+    for node in range(STEPS + 1):
+        if abs(inner(quat(one.states[node]), quat(other.states[node]))) < _DISTINCT:
+            return True
+    return False

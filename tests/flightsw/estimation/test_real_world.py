@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.population import craft
 from flightsw.executive.computer import FlightComputer
-from flightsw.executive.plan_manager import plan_at_once
+from flightsw.executive.host_plans import plan_at_once
 from flightsw.jit.records import columns
 from flightsw.messages.frames import SensorFrame
 from groundsim.simulator import Simulator

@@ -8,9 +8,16 @@ from scipy.optimize import minimize
 from flightsw.allocation.combined import CombinedAllocator, solve_within_bounds
 from flightsw.jit.records import columns
 from flightsw.messages.stages import InputCost
+from flightsw.planning import planners
 from flightsw.planning.checks import PlanError
+from flightsw.planning.goal_track import Track, start_track
+from flightsw.planning.jobs import onboard_table, planning_for, timeline_for
 from flightsw.planning.plan import make_plan
-from flightsw.planning.trajectory import planner
+from flightsw.planning.trajectory.dynamics import advanced, store_jacobian
+from flightsw.planning.trajectory.planner import start_state
+from flightsw.planning.trajectory.posing import pose
+from flightsw.planning.trajectory.problem import Problem, displaced, store_difference
+from flightsw.planning.trajectory.workspace import Workspace
 from hil.running.first_plan import first_request
 from tests.support import PYRAMID, custom, flown, shipped
 
@@ -36,6 +43,34 @@ def test_a_plan_repeats_exactly_and_keeps_within_the_limits():
     assert 0.02 < inputs[:, :3].max() <= 0.85 * 0.2
     assert 0 < inputs[:, 3].max() <= 0.85 * 0.0023
     assert one.details["cost"] < min(one.details["swarm_costs"])
+
+
+@pytest.mark.parametrize(("speed_rad_s", "substeps"), [(30, 1), (400, 4)])
+def test_the_jacobian_is_that_of_finite_differences(speed_rad_s, substeps):
+    wheels = WHEEL | {"axes": [[1, 0, 0], [0, 1, 1]], "initial_speed_rad_s": speed_rad_s}
+    spacecraft = SLENDER | {
+        "center_of_mass_m": [0.01, 0.02, 0],
+        "residual_dipole_a_m2": [0, 0.01, 0],
+    }
+    request = first_request(craft(wheels=wheels, spacecraft=spacecraft))
+    planning = planning_for(request, onboard_table(request))[0]
+    problem, track, work = Problem.zeros()[0], Track.zeros()[0], Workspace.zeros()[0]
+    start_track(track, planning)
+    pose(problem, planning, timeline_for(request), track, 0.0, 1.0)
+    start, inputs = (
+        start_state(problem, planning.job),
+        np.array([0.3, -0.2, 0.1, 0.2, -0.1, 0, 0, 0]),
+    )
+    end = advanced(problem, 3, start, inputs, work.stages)
+    store_jacobian(problem, 3, inputs, work)
+    differences = np.zeros((13, 8))
+    for row, nudge in zip(differences, 1e-7 * np.eye(16), strict=False):
+        nudged = advanced(problem, 3, displaced(start, nudge, 1.0), inputs + nudge[8:], work.stages)
+        store_difference(row, nudged, end)
+    scales = np.array([1, 1, 1, 20, 20, 20, 20, 20])  # rates, as the turn in one step
+    ours, theirs = work.jacobian[:13] * scales, 1e7 * differences * scales
+    assert problem.substeps == substeps
+    assert np.all(np.linalg.norm(ours - theirs, axis=1) < 5e-3 * np.linalg.norm(theirs, axis=1))
 
 
 def test_the_simulator_flies_what_the_planners_model_does():
@@ -139,14 +174,14 @@ def test_the_holding_planner_hands_over_when_it_cannot_serve(upset):
 
 @pytest.mark.parametrize("refused", [(0, 1), (2,)], ids=["the first plans", "a refresh"])
 def test_a_refused_plan_is_tried_again_when_a_refresh_would_be_due(refused, monkeypatch):
-    plan_trajectory = planner.plan_trajectory
+    plan_trajectory = planners.trajectory_for
 
     def failing_once(request, table):
         if request.number in refused:
             raise PlanError("no trajectory that was tried stays finite")
         return plan_trajectory(request, table)
 
-    monkeypatch.setattr(planner, "plan_trajectory", failing_once)
+    monkeypatch.setattr(planners, "trajectory_for", failing_once)
     run = flown(craft(guidance={"goal": "sun"}))
     plans = [event for event in run.events if event["event"].startswith("plan")]
     last, after = plans[refused[-1] :][:2]

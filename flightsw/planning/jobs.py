@@ -1,0 +1,158 @@
+"""The host's calls of the planners that are kernels: from a request to records, and back."""
+
+import math
+from typing import Any
+
+from flightsw.config import FlightConfig
+from flightsw.devices.assembly import describe_vehicle
+from flightsw.devices.wheels import wheel_latency_s
+from flightsw.environment.fitting import world_model
+from flightsw.environment.onboard import WorldScratch
+from flightsw.environment.table import EnvironmentTable
+from flightsw.guidance.goals.goal import Goal
+from flightsw.guidance.reference import BareKnot, Knot, Reference, converted
+from flightsw.guidance.timeline import timeline_of
+from flightsw.jit.kernel import bind
+from flightsw.jit.memory import copy_record
+from flightsw.jit.records import Records, columns, copy_of
+from flightsw.math.randomness import seed_streams
+from flightsw.math.vectors import Vec3, vec3
+from flightsw.messages.stages import Tracker
+from flightsw.planning.checks import FLAWS, PlanError
+from flightsw.planning.job import (
+    Flaw,
+    Obstacle,
+    PlanKind,
+    PlannerSettings,
+    Planning,
+    foresee_surroundings,
+)
+from flightsw.planning.request import Planned, PlanRequest, store_job, waiting_for_attitude
+from flightsw.planning.trackers import tracker_for
+from flightsw.vehicle.vehicle import Vehicle
+
+_MOST_PROFILE_KNOTS = 20_000
+
+
+def describe_settings(settings: PlannerSettings, config: FlightConfig) -> None:
+    craft = Vehicle.zeros()[0]
+    describe_vehicle(craft, config.spacecraft, config.environment, None, config.wheels, None)
+    _describe(settings, config, craft)
+
+
+def _describe(settings: PlannerSettings, config: FlightConfig, craft: Vehicle) -> None:
+    settings.step_s, settings.period_s = config.step_s, config.period_s
+    settings.tumbling_rad_s = math.radians(config.modes.tumbling_deg_s)
+    settings.max_rate_rad_s = math.radians(config.guidance.max_rate_deg_s or 0.0)
+    settings.wheel_latency_s = wheel_latency_s(craft, config.step_s)
+    seed_streams(settings.seed, config.seed, "planner")
+    orbit = vec3(config.orbit.position_m), vec3(config.orbit.velocity_m_s)
+    copy_record(settings.world, world_model(config.environment, config.epoch, *orbit)[0])
+
+
+def planning_for(
+    request: PlanRequest, table: Records[EnvironmentTable] | None
+) -> Records[Planning]:
+    plannings = Planning.zeros()
+    _describe(plannings[0].settings, request.config, request.craft[0])
+    store_job(plannings[0].job, request)
+    if table is not None:
+        copy_record(plannings[0].table, table[0])
+    return plannings
+
+
+def onboard_table(request: PlanRequest) -> Records[EnvironmentTable]:
+    plannings = planning_for(request, request.table)
+    bind(foresee_surroundings, plannings, WorldScratch.zeros())()
+    return copy_of(plannings[0].table)
+
+
+def first_table(config: FlightConfig, craft: Vehicle) -> Records[EnvironmentTable]:
+    """On the uploaded orbit, for the ticks before the first plan."""
+    position, velocity = vec3(config.orbit.position_m), vec3(config.orbit.velocity_m_s)
+    nothing = Vec3(0.0, 0.0, 0.0), None, frozenset[int](), None
+    return onboard_table(
+        PlanRequest(config, copy_of(craft), 0, 0.0, 0.0, position, velocity, *nothing)
+    )
+
+
+def profile_for(request: PlanRequest, table: Records[EnvironmentTable]) -> Planned:
+    from flightsw.planning.profile import Profiler, plan_profile  # only its users wait for it
+
+    plannings, knots = planning_for(request, table), BareKnot.zeros(_MOST_PROFILE_KNOTS)
+    profilers = Profiler.zeros()
+    if request.memory is not None and not request.from_estimate:
+        copy_record(profilers[0], request.memory[0])
+    bind(plan_profile, plannings, profilers, timeline_for(request), _previous(request), knots)()
+    return _planned(request, plannings[0], knots)._replace(memory=profilers)
+
+
+def trajectory_for(request: PlanRequest, table: Records[EnvironmentTable]) -> Planned:
+    from flightsw.planning.trajectory.planner import TrajectoryPlanner, plan_trajectory  # likewise
+    from flightsw.planning.trajectory.search import PARTICLES
+    from flightsw.planning.trajectory.workspace import Workspace
+
+    plannings, planners, works = (
+        planning_for(request, table),
+        TrajectoryPlanner.zeros(),
+        Workspace.zeros(),
+    )
+    planner, outcome, result = planners[0], plannings[0].outcome, works[0].shared.result
+    if request.memory is not None and not request.from_estimate:
+        copy_record(planner.memory, request.memory[0])
+    bind(plan_trajectory, plannings, planners, works, timeline_for(request), _previous(request))()
+    planned, details = _planned(request, plannings[0], result.knots), dict[str, Any]()
+    if planned.tracker == Tracker.SPIN:
+        return planned._replace(
+            details={"planner": "spin", "refresh": bool(outcome.kind == PlanKind.SPIN_REFRESH)},
+            spin=(vec3(outcome.spin_axis_b), float(outcome.spin_rad_s)),
+        )
+    if planned.tracker == Tracker.WAITING:
+        return planned
+    if outcome.kind == PlanKind.SEARCH:
+        details = {
+            "cost_name": "pointing error, rate and effort over the horizon, rad s",
+            "swarm_costs": planner.swarm.history.tolist(),
+            "swarm_evaluations": PARTICLES * len(planner.swarm.history),
+            "refinement_costs": planner.refinement_costs[: planner.refinements].tolist(),
+        }
+    details |= {"cost": float(outcome.cost), "refresh": bool(outcome.kind == PlanKind.REFRESH)}
+    if outcome.peak_error_rad >= 0.0:
+        details["peak_error_deg"] = math.degrees(outcome.peak_error_rad)
+    if outcome.obstacle:
+        details["obstacle"] = obstacle_text(outcome.obstacle, math.degrees(outcome.mean_error_rad))
+    return planned._replace(
+        details=details, schedule=copy_of(result.schedule), memory=copy_of(planner.memory)
+    )
+
+
+def obstacle_text(obstacle: int, off_deg: float) -> str:
+    source = "the air is" if obstacle == Obstacle.AIR else "the outside torques are"
+    return (
+        f"{source} too strong for this goal; the nearest attitude that can be held "
+        f"is about {off_deg:.0f} deg from it"
+    )
+
+
+def timeline_for(request: PlanRequest) -> Records[Goal]:
+    if request.timeline is not None:
+        return request.timeline
+    return timeline_of(request.config.guidance, request.config.epoch)
+
+
+def _previous(request: PlanRequest) -> Records[Knot]:
+    return converted(request.previous.knots if request.previous else Knot.zeros(), BareKnot)
+
+
+def _planned(request: PlanRequest, planning: Planning, knots: Records[Any]) -> Planned:
+    outcome = planning.outcome
+    if outcome.flaw:
+        raise PlanError(FLAWS[Flaw(outcome.flaw)])
+    if outcome.kind == PlanKind.WAITING:
+        return waiting_for_attitude(request)
+    return Planned(
+        Reference(converted(columns(knots)[: outcome.knot_count], Knot)),
+        {},
+        tracker=Tracker(tracker_for(outcome.kind)),
+        lasts_s=float(outcome.lasts_s) or None,
+    )
