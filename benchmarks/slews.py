@@ -17,9 +17,9 @@ from flightsw.math.motion import Motion
 from flightsw.math.quaternions import quat
 from flightsw.math.vectors import AXES, ZERO
 from flightsw.planning.checks import PlanError
-from flightsw.planning.slews import quintic
-from flightsw.planning.slews.problem import Slew, rough_time_s
-from flightsw.planning.slews.solve import _bang_bang_families, _shaped, fastest
+from flightsw.planning.papers.slews import quintic
+from flightsw.planning.papers.slews.problem import Slew, rough_time_s
+from flightsw.planning.papers.slews.solve import _bang_bang_families, _shaped, fastest
 from hil.studies.slew_examples import bare_slew, makarov
 
 _CASES, _INTERVALS, _STARTS = 10, 40, 3

@@ -13,11 +13,11 @@ from flightsw.jit.records import Records, columns
 from flightsw.messages.stages import Tracker
 from flightsw.planning.checks import PlanError, check_reference
 from flightsw.planning.forecast import ForecastSample, forecast_for, tabulate_horizon
-from flightsw.planning.gains.electrodynamic import ChargeGains
-from flightsw.planning.gains.lqr import matrix_gain
 from flightsw.planning.gains.pd import Gains, choose_gains
 from flightsw.planning.jobs import onboard_table
-from flightsw.planning.magnetic.offsets import torque_along_field_nm
+from flightsw.planning.papers.electrodynamic import ChargeGains
+from flightsw.planning.papers.lqr import matrix_gain
+from flightsw.planning.papers.magnetic.offsets import torque_along_field_nm
 from flightsw.planning.planners import PLANNERS
 from flightsw.planning.request import Planned, PlanRequest, goal_reference
 from flightsw.vehicle.vehicle import Vehicle

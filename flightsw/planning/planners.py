@@ -9,7 +9,7 @@ from flightsw.jit.records import Records
 from flightsw.planning.forecast import ForecastSample
 from flightsw.planning.job import REFRESH_S, Method
 from flightsw.planning.jobs import profile_for, trajectory_for
-from flightsw.planning.magnetic.planners import plan_peak, plan_published, plan_refined
+from flightsw.planning.papers.magnetic.planners import plan_peak, plan_published, plan_refined
 from flightsw.planning.plugin import plan_by_plugin
 from flightsw.planning.request import Planned, PlanRequest, goal_reference
 
@@ -37,7 +37,9 @@ def _hold_goal(request: PlanRequest, *_: Any) -> Planned:
 
 
 def _slews(request: PlanRequest, *_: Any) -> Planned:
-    from flightsw.planning.slews.maneuvers import plan_maneuvers  # only those who slew wait for it
+    from flightsw.planning.papers.slews.maneuvers import (
+        plan_maneuvers,  # only those who slew wait for it
+    )
 
     return plan_maneuvers(request)
 

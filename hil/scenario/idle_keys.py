@@ -9,7 +9,7 @@ from flightsw.estimation.settings import Estimation
 from flightsw.guidance.goals.table import DIRECTIONS
 from flightsw.guidance.settings import TimelineEntry
 from flightsw.messages.telecommand import Telecommand
-from flightsw.planning.gains.electrodynamic import ChargeGains
+from flightsw.planning.papers.electrodynamic import ChargeGains
 from groundsim.drivers.line_faults import Link
 from groundsim.truth import REALISTIC
 from hil.scenario.idle_goals import idle_in_goals

@@ -1,6 +1,6 @@
 """Dyabdenko, Maksimenko and Pavlov."""
 
-from flightsw.planning.gains.electrodynamic import ChargeGains
+from flightsw.planning.papers.electrodynamic import ChargeGains
 from hil.report.tuning import convergence_chart
 from hil.scenario.loading import load_scenario
 from hil.studies.findings import Bench, Findings, Row, flown, lines

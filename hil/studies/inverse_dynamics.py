@@ -4,8 +4,8 @@ import numpy as np
 
 from flightsw.guidance.settings import Guidance
 from flightsw.jit.records import Array
-from flightsw.planning.slews.least_energy import Gravity
-from flightsw.planning.slews.solve import in_fixed_time
+from flightsw.planning.papers.slews.least_energy import Gravity
+from flightsw.planning.papers.slews.solve import in_fixed_time
 from hil.studies.findings import Bench, Findings, Row, lines
 from hil.studies.slew_examples import inverse_dynamics_slew, rate_series
 from hil.terminal.aircraft import Flight, flight_at, fly, point_of

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from flightsw.planning.slews.least_energy import least_energy
+from flightsw.planning.papers.slews.least_energy import least_energy
 from hil.studies.findings import Bench, Findings, Row, lines
 from hil.studies.slew_examples import ENERGY_EXAMPLES, rate_series
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from flightsw.planning.slews import quintic
-from flightsw.planning.slews.solve import fastest
+from flightsw.planning.papers.slews import quintic
+from flightsw.planning.papers.slews.solve import fastest
 from hil.studies.findings import Bench, Findings, Row, flown, lines
 from hil.studies.slew_examples import MAKAROV_PLANS, makarov, rate_series
 

@@ -13,9 +13,9 @@ from flightsw.math.motion import Motion
 from flightsw.math.quaternions import IDENTITY, Quat, rotate
 from flightsw.math.randomness import generator
 from flightsw.math.vectors import AXES, ZERO, Vec3, vec3
-from flightsw.planning.slews.least_energy import Gravity
-from flightsw.planning.slews.problem import Limits, Slew, limit_wheels
-from flightsw.planning.slews.tracks import Stretch, target_track
+from flightsw.planning.papers.slews.least_energy import Gravity
+from flightsw.planning.papers.slews.problem import Limits, Slew, limit_wheels
+from flightsw.planning.papers.slews.tracks import Stretch, target_track
 
 
 def bare_slew(

@@ -8,7 +8,7 @@ from flightsw.jit.records import Array
 from flightsw.math.randomness import generator
 from flightsw.planning.optimize.stop_rules import Agreed
 from flightsw.planning.optimize.swarm import SwarmOptions, Weights, minimize
-from flightsw.planning.slews import quintic
+from flightsw.planning.papers.slews import quintic
 from hil.studies.findings import Bench, Findings, Row, lines
 from hil.studies.slew_examples import makarov
 

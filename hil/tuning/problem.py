@@ -8,7 +8,7 @@ import numpy as np
 from flightsw.jit.kernel import bind, kernel
 from flightsw.jit.records import Array, Records
 from flightsw.math.quaternions import conjugate, quat
-from flightsw.planning.gains.electrodynamic import ChargeGains
+from flightsw.planning.papers.electrodynamic import ChargeGains
 from flightsw.planning.plan import make_plan
 from groundsim.plant.telemetry import TruthSample
 from groundsim.simulator import SimulationError

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from flightsw.planning.checks import PlanError
-from flightsw.planning.slews import maneuvers
+from flightsw.planning.papers.slews import maneuvers
 from tests.support import PYRAMID, custom, flown, rotation, shipped
 
 WHEELS = {"spin_inertia_kg_m2": 0.003, "max_torque_nm": 0.05, "max_momentum_nms": 2}

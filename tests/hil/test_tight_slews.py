@@ -7,8 +7,8 @@ from scipy.spatial.transform import Rotation
 from flightsw.math.motion import Motion
 from flightsw.math.quaternions import quat
 from flightsw.math.vectors import vec3
-from flightsw.planning.slews.problem import overload
-from flightsw.planning.slews.solve import fastest
+from flightsw.planning.papers.slews.problem import overload
+from flightsw.planning.papers.slews.solve import fastest
 from hil.studies.slew_examples import bare_slew
 from tests.hil.test_maneuvers import RING, TEN_ARCSEC
 from tests.support import PYRAMID, custom, flown, shipped

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from flightsw.guidance.reference import Knot, Reference, store_motion
 from flightsw.math.angles import motion_of
 from flightsw.math.vectors import ZERO, Vec3
-from flightsw.planning.magnetic.basis import harmonics, joined
+from flightsw.planning.papers.magnetic.basis import harmonics, joined
 from tests.support import rotation, vectors
 
 

@@ -13,9 +13,9 @@ from flightsw.environment.geomagnetic import best_dipole_t
 from flightsw.math.angles import angles_of
 from flightsw.math.quaternions import quat
 from flightsw.planning.forecast import forecast_for, idealized
-from flightsw.planning.gains.pd import periodic_loop
-from flightsw.planning.magnetic.offsets import reference_from, torque_along_field_nm
-from flightsw.planning.magnetic.planners import published_basis
+from flightsw.planning.papers.floquet_search import periodic_loop
+from flightsw.planning.papers.magnetic.offsets import reference_from, torque_along_field_nm
+from flightsw.planning.papers.magnetic.planners import published_basis
 from flightsw.planning.planners import PLANNERS, Planner
 from flightsw.planning.request import Planned
 from hil.running.first_plan import first_request

@@ -13,9 +13,9 @@ from flightsw.guidance.settings import Guidance
 from flightsw.math.motion import Motion
 from flightsw.math.quaternions import quat
 from flightsw.math.vectors import ZERO
-from flightsw.planning.slews import paths, quintic
-from flightsw.planning.slews.least_energy import Gravity, least_energy
-from flightsw.planning.slews.solve import fastest, in_fixed_time
+from flightsw.planning.papers.slews import paths, quintic
+from flightsw.planning.papers.slews.least_energy import Gravity, least_energy
+from flightsw.planning.papers.slews.solve import fastest, in_fixed_time
 from hil.studies.slew_examples import (
     ENERGY_EXAMPLES,
     MAKAROV_PLANS,

@@ -6,7 +6,7 @@ from flightsw.control.lqr import LqrSchedule
 from flightsw.guidance.reference import Reference
 from flightsw.jit.records import Records, columns
 from flightsw.planning.forecast import ForecastSample
-from flightsw.planning.gains.floquet import linearize
+from flightsw.planning.papers.floquet import linearize
 from flightsw.planning.request import PlanRequest
 
 _UNSATURATED_RAD = 0.1

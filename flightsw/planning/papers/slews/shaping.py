@@ -13,10 +13,10 @@ import numpy as np
 from flightsw.guidance.reference import Knot
 from flightsw.jit.records import Array, Records, columns
 from flightsw.planning.optimize.newton import barrier, descend
-from flightsw.planning.slews.null_motion import NullMotionBasis
-from flightsw.planning.slews.paths import Family
-from flightsw.planning.slews.problem import Slew, load_names, peak_loads
-from flightsw.planning.slews.samples import (
+from flightsw.planning.papers.slews.null_motion import NullMotionBasis
+from flightsw.planning.papers.slews.paths import Family
+from flightsw.planning.papers.slews.problem import Slew, load_names, peak_loads
+from flightsw.planning.papers.slews.samples import (
     FIRST_LOAD,
     LOCALS,
     differentiate,

@@ -8,12 +8,16 @@ from flightsw.guidance.reference import SAMPLES_PER_ORBIT
 from flightsw.jit.records import Array, Records, columns
 from flightsw.math.randomness import generator
 from flightsw.planning.forecast import ForecastSample, idealized
-from flightsw.planning.magnetic.basis import Basis, harmonics, joined, splines
-from flightsw.planning.magnetic.feasibility import assess
-from flightsw.planning.magnetic.offsets import angles_to_join, reference_from, torque_along_field_nm
-from flightsw.planning.magnetic.residuals import PlanResiduals
 from flightsw.planning.optimize.least_squares import refine
 from flightsw.planning.optimize.swarm import Swarm, SwarmOptions, minimize
+from flightsw.planning.papers.magnetic.basis import Basis, harmonics, joined, splines
+from flightsw.planning.papers.magnetic.feasibility import assess
+from flightsw.planning.papers.magnetic.offsets import (
+    angles_to_join,
+    reference_from,
+    torque_along_field_nm,
+)
+from flightsw.planning.papers.magnetic.residuals import PlanResiduals
 from flightsw.planning.request import Planned, PlanRequest
 
 _BOUND_RAD = np.full(12, math.radians(5.0))

@@ -7,7 +7,7 @@ import numpy as np
 from flightsw.jit.kernel import formula, kernel
 from flightsw.jit.records import Array, Integers, Record, Records, columns, shaped
 from flightsw.math.vectors import Vec3, angle_between, cross, dot, norm, vec3
-from flightsw.planning.slews.problem import eigenaxis_time_s
+from flightsw.planning.papers.slews.problem import eigenaxis_time_s
 
 _CAUTION = 1.15
 """On the estimate: a target that is chosen should not turn out to be out of reach."""

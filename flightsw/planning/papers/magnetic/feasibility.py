@@ -7,7 +7,7 @@ import numpy as np
 from flightsw.guidance.reference import SAMPLES_PER_ORBIT
 from flightsw.jit.records import Array, Records, columns
 from flightsw.planning.forecast import ForecastSample
-from flightsw.planning.magnetic.offsets import needed_dipole_a_m2, torque_along_field_nm
+from flightsw.planning.papers.magnetic.offsets import needed_dipole_a_m2, torque_along_field_nm
 from flightsw.planning.request import PlanRequest
 
 _HELD_DEG = 20.0

@@ -13,9 +13,9 @@ from flightsw.math.motion import Motion
 from flightsw.math.quaternions import conjugate, from_rotation_vector, rotation_vector
 from flightsw.math.vectors import cross, mat3, solve, vec3
 from flightsw.planning.checks import PlanError
-from flightsw.planning.slews import paths, quintic
-from flightsw.planning.slews.least_energy import Gravity, least_energy
-from flightsw.planning.slews.problem import (
+from flightsw.planning.papers.slews import paths, quintic
+from flightsw.planning.papers.slews.least_energy import Gravity, least_energy
+from flightsw.planning.papers.slews.problem import (
     Slew,
     Solution,
     load_names,
@@ -23,7 +23,7 @@ from flightsw.planning.slews.problem import (
     peak_loads,
     rough_time_s,
 )
-from flightsw.planning.slews.shaping import ROUGH_STAGES, Objective, Shaper
+from flightsw.planning.papers.slews.shaping import ROUGH_STAGES, Objective, Shaper
 
 _SPANS = 16
 _END_SPAN = 0.005

@@ -17,7 +17,7 @@ from flightsw.math.vectors import ZERO, Vec3, cross, mat3, store, vec3
 from flightsw.planning.optimize.least_squares import refine
 from flightsw.planning.optimize.stop_rules import Stalled
 from flightsw.planning.optimize.swarm import SwarmOptions, Weights, minimize
-from flightsw.planning.slews.problem import Slew, Solution
+from flightsw.planning.papers.slews.problem import Slew, Solution
 
 TorqueShape = Literal["linear", "quadratic", "hermite"]
 _SWARM = SwarmOptions(

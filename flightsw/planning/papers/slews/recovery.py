@@ -11,8 +11,7 @@ from flightsw.math.quaternions import Quat, conjugate, from_rotation_vector, rot
 from flightsw.math.randomness import generator
 from flightsw.math.vectors import ZERO, cross, norm, perpendicular, vec3
 from flightsw.planning.checks import PlanError
-from flightsw.planning.request import PlanRequest
-from flightsw.planning.slews.problem import (
+from flightsw.planning.papers.slews.problem import (
     CONE_MARGIN_RAD,
     Limits,
     Slew,
@@ -22,7 +21,8 @@ from flightsw.planning.slews.problem import (
     peak_loads,
     store_loads,
 )
-from flightsw.planning.slews.solve import fastest
+from flightsw.planning.papers.slews.solve import fastest
+from flightsw.planning.request import PlanRequest
 
 _SHARE_OF_TORQUE = 0.8
 """The start is only foretold, and the feedback needs the rest to make up for that."""

@@ -7,8 +7,8 @@ import numpy as np
 
 from flightsw.jit.records import Array, Records
 from flightsw.planning.forecast import ForecastSample
-from flightsw.planning.magnetic.basis import Basis
-from flightsw.planning.magnetic.offsets import torque_along_field_nm
+from flightsw.planning.papers.magnetic.basis import Basis
+from flightsw.planning.papers.magnetic.offsets import torque_along_field_nm
 from flightsw.planning.request import PlanRequest
 
 

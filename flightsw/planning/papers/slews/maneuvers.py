@@ -15,11 +15,10 @@ from flightsw.math.randomness import generator
 from flightsw.math.vectors import ZERO, cross, dot, norm, unit, vec3
 from flightsw.messages.stages import Tracker
 from flightsw.planning.checks import PlanError
-from flightsw.planning.request import Planned, PlanRequest, goal_reference
-from flightsw.planning.slews.imaging import Imaging
-from flightsw.planning.slews.least_energy import Gravity
-from flightsw.planning.slews.problem import Limits, Slew, Solution, limits_for
-from flightsw.planning.slews.recovery import (
+from flightsw.planning.papers.slews.imaging import Imaging
+from flightsw.planning.papers.slews.least_energy import Gravity
+from flightsw.planning.papers.slews.problem import Limits, Slew, Solution, limits_for
+from flightsw.planning.papers.slews.recovery import (
     check_spin_down,
     foretold_motion,
     narrowed,
@@ -27,8 +26,9 @@ from flightsw.planning.slews.recovery import (
     still_serves,
     way_out,
 )
-from flightsw.planning.slews.solve import fastest, in_fixed_time
-from flightsw.planning.slews.tracks import stretch
+from flightsw.planning.papers.slews.solve import fastest, in_fixed_time
+from flightsw.planning.papers.slews.tracks import stretch
+from flightsw.planning.request import Planned, PlanRequest, goal_reference
 
 _HISTORY_POINTS = 150
 _AT_REST_RAD_S = math.radians(0.1)

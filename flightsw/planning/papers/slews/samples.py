@@ -19,7 +19,7 @@ from flightsw.jit.records import Array, Records
 from flightsw.math.motion import Motion
 from flightsw.math.quaternions import inner, quat
 from flightsw.math.vectors import cross, mat3, store, vec3
-from flightsw.planning.slews.problem import Limits, rolled, store_loads
+from flightsw.planning.papers.slews.problem import Limits, rolled, store_loads
 
 LOCALS = 13
 FIRST_LOAD = 3

@@ -7,8 +7,8 @@ import numpy as np
 
 from flightsw.guidance.reference import Knot
 from flightsw.jit.records import Array, Records, columns
-from flightsw.planning.slews.paths import Family
-from flightsw.planning.slews.problem import Limits
+from flightsw.planning.papers.slews.paths import Family
+from flightsw.planning.papers.slews.problem import Limits
 
 
 class NullMotionBasis:

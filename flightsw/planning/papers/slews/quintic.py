@@ -23,7 +23,7 @@ from flightsw.math.quaternions import (
 from flightsw.math.vectors import AXES, ZERO, Mat3, Vec3, cross, solve, store, transpose, vec3
 from flightsw.planning.optimize.stop_rules import Agreed
 from flightsw.planning.optimize.swarm import Swarm, SwarmOptions, Weights, minimize
-from flightsw.planning.slews.problem import (
+from flightsw.planning.papers.slews.problem import (
     Limits,
     Slew,
     load_names,

@@ -15,9 +15,8 @@ from flightsw.math.quaternions import from_rotation_vector, quat, rotate
 from flightsw.math.randomness import generator
 from flightsw.math.vectors import ZERO, Vec3, vec3
 from flightsw.planning.checks import PlanError
-from flightsw.planning.request import PlanRequest
-from flightsw.planning.slews.ordering import Flight, Pass, choose
-from flightsw.planning.slews.problem import (
+from flightsw.planning.papers.slews.ordering import Flight, Pass, choose
+from flightsw.planning.papers.slews.problem import (
     Limits,
     Slew,
     Solution,
@@ -26,9 +25,16 @@ from flightsw.planning.slews.problem import (
     overload,
     pacing_limit,
 )
-from flightsw.planning.slews.recovery import recovery_limits
-from flightsw.planning.slews.solve import fastest
-from flightsw.planning.slews.tracks import Stretch, orbital_track, stretch, target_track, turned
+from flightsw.planning.papers.slews.recovery import recovery_limits
+from flightsw.planning.papers.slews.solve import fastest
+from flightsw.planning.papers.slews.tracks import (
+    Stretch,
+    orbital_track,
+    stretch,
+    target_track,
+    turned,
+)
+from flightsw.planning.request import PlanRequest
 
 _SEARCH_SPACING_S = 10.0
 _SEARCH_ORBITS = 1.25

@@ -1,0 +1,1 @@
+"""The methods that come from papers, and those that grew from them. They stay on the host."""
