@@ -13,6 +13,7 @@ from flightsw.devices.wheels import (
     push_commands,
 )
 from flightsw.estimation.delays import Increments, change_over
+from flightsw.estimation.tachometer_noise import TachometerNoise, believed_noise_rad_s, learn_noise
 from flightsw.fdir.actuators import monitor_wheel
 from flightsw.fdir.probes import Probes, WheelReading, probe_wheel
 from flightsw.fdir.sensors import DOUBTED_AFTER, Fdir, count_outlier, is_working
@@ -67,6 +68,7 @@ class WheelEstimator(Record):
     debt_nms: Array = shaped(MAX_WHEELS)
     """The momentum that a wheel has gained unasked, and has not been told to give back yet."""
     dead_time: DeadTime
+    noise: TachometerNoise
 
     # For the attitude filter, about the step that has just ended.
     measured: bool
@@ -106,7 +108,8 @@ def follow_wheels(
     seen = diagonal(1.0)
     for wheel in range(craft.wheel_count):
         part = FIRST_TACHOMETER + wheel
-        noise_rad_s = 0.0 if suite.ideal else math.sqrt(variance_of(suite, part, 0))
+        told_variance = variance_of(suite, part, 0)
+        noise_rad_s = believed_noise_rad_s(wheels.noise, wheel, told_variance)
         if wheels.started:
             wheels.allowance_nms[wheel] *= kept
             wheels.shortfall_nms[wheel] *= kept
@@ -123,6 +126,7 @@ def follow_wheels(
                 resigned = fdir.outliers_in_a_row[part] >= DOUBTED_AFTER
                 count_outlier(fdir, event_buffer, part, possible or resigned)
             if fdir.usable[part]:
+                learn_noise(wheels.noise, wheel, residual_rad_s, told_variance)
                 period_s = step_s * suite.period_ticks[part]
                 _monitor(
                     wheels,

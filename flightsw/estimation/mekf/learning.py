@@ -14,6 +14,8 @@ _NOISE_STEP, _NOISE_LEAP, _RUN_TO_LEAP = 1.01, 1.3, 8
 _MOST_SCALE = 1e6
 _WALK_WINDOW_S = 80.0
 _WALK_THRESHOLD, _WALK_GROWTH_PER_S, _WALK_MEMORY_S = 4.0, 0.015, 1500.0
+_FIRST_WALK_SCALE, _FIRST_MEMORY_S = 1e4, 60.0
+"""A bias starts as if it wandered, and soon earns its trust: misplaced trust does lasting harm."""
 _DISAGREEING = 20.0
 _WORST_MOUNTED_RAD = 0.15
 """Two units that are further apart than this are not just mounted badly."""
@@ -30,6 +32,7 @@ class Trust(Record):
     unit_variance: Array = shaped(SENSOR_TYPE_COUNT)
     """Of the bias of each of several units."""
 
+    watched_s: float
     noisy_in_a_row: Integers = shaped(SENSOR_TYPE_COUNT, of=np.int64)
     left_over: Array = shaped(SENSOR_TYPE_COUNT, 3)
     """The last residual, after its update."""
@@ -87,7 +90,8 @@ def learn_walks(trust: Trust, kalman: Kalman, biases: Integers, span_s: float) -
 
     A sound filter's are independent, so that their sum has the variance that they took off it.
     """
-    kept = math.exp(-span_s / _WALK_WINDOW_S)
+    kept, trust.watched_s = math.exp(-span_s / _WALK_WINDOW_S), trust.watched_s + span_s
+    memory_s = clipped(trust.watched_s / 8.0, _FIRST_MEMORY_S, _WALK_MEMORY_S)
     for row in range(SENSOR_TYPE_COUNT):
         if trust.least_walk_per_s[row] == 0.0:
             continue
@@ -98,15 +102,16 @@ def learn_walks(trust: Trust, kalman: Kalman, biases: Integers, span_s: float) -
         trust.corrected_variance[row] = expected
         if expected > 0.0:
             excess = clipped(dot(total, total) / expected - _WALK_THRESHOLD, 0.0, 10.0)
-            growth = min(1.0, (_WALK_GROWTH_PER_S * excess - 1.0 / _WALK_MEMORY_S) * span_s)
+            growth = min(1.0, (_WALK_GROWTH_PER_S * excess - 1.0 / memory_s) * span_s)
             scale = trust.walk_scale[row] * math.exp(growth)
             trust.walk_scale[row] = clipped(scale, 1.0, _MOST_SCALE)
 
 
 @formula
 def trust_tables_again(trust: Trust) -> None:
+    trust.watched_s = 0.0
     for row in range(SENSOR_TYPE_COUNT):
-        trust.noise_scale[row] = trust.walk_scale[row] = 1.0
+        trust.noise_scale[row], trust.walk_scale[row] = 1.0, _FIRST_WALK_SCALE
 
 
 @formula
