@@ -15,6 +15,7 @@ from benchmarks import (
     starting,
     swarm,
     trajectories,
+    wiring,
 )
 
 PARTS = {
@@ -36,6 +37,7 @@ ON_REQUEST = {
     "magnetic": accuracy.measure_magnetic,
     "sensors": accuracy.measure_sensors,
     "fleet": fleet.measure,
+    "wiring": wiring.measure,
     "realistic": accuracy.measure_realistic,
     "published-craft": trajectories.measure_published_craft,
 }

@@ -23,7 +23,10 @@ from flightsw.planning.job import Job
 from flightsw.vehicle.vehicle import MAX_COILS
 
 _LARGE_TURN_RAD = math.radians(30.0)
-_PART_CHANGES = EventCode.FAULT.value, EventCode.RECOVERY.value, EventCode.SHUT_OUT.value
+_PART_CHANGES = tuple(
+    EventCode[name].value
+    for name in ("FAULT", "RECOVERY", "SHUT_OUT", "REWIRED", "WIRING_SUSPECTED")
+)
 _SUN = list(DIRECTIONS).index("sun")
 _TARGETS = tuple(int(row.target) for row in TRANSITIONS)
 

@@ -4,7 +4,7 @@ import math
 
 from flightsw.allocation.coil_driver import drive_coils
 from flightsw.devices.catalog import GYRO
-from flightsw.devices.sensor import MAX_SENSORS, Measurement
+from flightsw.devices.sensor import MAX_SENSORS, Measurement, SensorSuite
 from flightsw.estimation.mekf.learning import trust_tables_again
 from flightsw.estimation.mekf.state import start_mekf
 from flightsw.estimation.state import Estimator, conditions_now
@@ -42,25 +42,25 @@ def watch_wiring(state: FlightState, sensors: SensorFrame, last: ActuatorCommand
     sun_b = vec3(estimate.sun_b) if estimator.rates.sun_time_s == estimate.time_s else ZERO
     tick = Tick(span_s, min(last.coil_on_s, span_s), quiet, sun_b)
     is_due = gather(wiring, fdir, estimator.nominal, sensors, estimator.wheels.speed_rad_s, tick)
-    unsized = -1
+    unsized = 0
     for place in range(FIRST_SENSOR, wiring.count):
         suspect = wiring.suspects[place]
-        if suspect.size_checks >= 0 and is_fresh(fdir, sensors, suspect, quiet):
-            unsized = (
-                place
-                if unsized < 0 or suspect.size_checks < wiring.suspects[unsized].size_checks
-                else unsized
-            )
-    if not is_due and unsized < 0:
+        unsized |= (suspect.size_checks >= 0 and is_fresh(fdir, sensors, suspect, quiet)) << place
+    if not (is_due or unsized):
         return
     now, verdict = conditions_now(estimator), Verdict(Certainty.NONE.value, -1, 0)
+    if is_due and at_ease and estimate.gyro_works:
+        bias = vec3(estimator.rates.gyro_b_rad_s) - vec3(estimate.rate_b_rad_s)
+        wiring.learnt_bias_rad_s += 0.3 * (norm(bias) - wiring.learnt_bias_rad_s)
     if is_due:
         verdict = weigh(wiring, estimator.suite, estimator.nominal, now, at_ease)
-    if unsized >= 0:
-        suspect = wiring.suspects[unsized]
-        if has_slipped(wiring, suspect, sensors.reading[suspect.part], now):
+    for place in range(FIRST_SENSOR, wiring.count):
+        suspect = wiring.suspects[place]
+        if unsized >> place & 1 and has_slipped(
+            wiring, suspect, sensors.reading[suspect.part], now
+        ):
             finding = UNKNOWN if suspect.decade == NO_DECADE else SLIP + suspect.decade
-            verdict, is_due = Verdict(Certainty.VARIANT.value, unsized, finding), True
+            verdict, is_due = Verdict(Certainty.VARIANT.value, place, finding), True
     if is_due and _act_on(state, verdict):
         _estimate_afresh(estimator)
         reset_guard(state.damping_guard)
@@ -83,9 +83,9 @@ def _act_on(state: FlightState, verdict: Verdict) -> bool:
             changed = True
     if certainty == Certainty.NONE.value:
         return changed
-    for each in range(FIRST_SENSOR, wiring.count):  # they disagree with a filter that was misled
-        fdir.recent_spikes[wiring.suspects[each].part] = 0.0
     suspect = wiring.suspects[place]
+    for each in range(FIRST_SENSOR, 0 if suspect.is_named else wiring.count):
+        fdir.recent_spikes[wiring.suspects[each].part] = 0.0  # against a filter that was misled
     corrects = wiring.corrects_actuators if place < FIRST_SENSOR else wiring.corrects
     if certainty == Certainty.PART.value and not suspect.is_named:
         spare = suspect.measures in (Measurement.DIRECTION.value, Measurement.ATTITUDE.value)
@@ -116,7 +116,8 @@ def _convict(state: FlightState, place: int, variant: int, mends: bool) -> None:
                 rows[0, unit], rows[variant, unit] = rows[variant, unit], rows[0, unit]
             finding = coil_finding(channels)
     elif mends:
-        _mend_sensor(state, suspect, variant)
+        _mend_sensor(suspect, state.estimator.suite, variant)
+        wiring.mends_readings = True
     for unit in range(count):
         part = suspect.part + unit
         if place == WHEELS:
@@ -135,14 +136,14 @@ def _convict(state: FlightState, place: int, variant: int, mends: bool) -> None:
 
 
 @formula
-def _mend_sensor(state: FlightState, suspect: Suspect, variant: int) -> None:
+def _mend_sensor(suspect: Suspect, suite: SensorSuite, variant: int) -> None:
     if variant > SLIP // 2:
         mending, suspect.size_checks = diagonal(10.0 ** float(SLIP - variant)), -1
     else:
-        mending = mending_of(suspect, state.estimator.suite, variant)
+        mending = mending_of(suspect, suite, variant)
         suspect.variant, suspect.open_variants = variant, 0
     store_matrix(suspect.mending, product(mending, mat3(suspect.mending)))
-    suspect.is_mended = state.wiring.mends_readings = True
+    suspect.is_mended = True
 
 
 @formula
@@ -157,10 +158,8 @@ def _turn_axes(state: FlightState, place: int, variant: int) -> None:
         store(kept, sign * vec3(shares[channel]))
         kept[3] = sign * bias[channel]
     for channel in range(channels.count):
-        axis_b, along = (
-            axis_under(channels, variant, channel),
-            channels.acts_along[variant, channel],
-        )
+        axis_b = axis_under(channels, variant, channel)
+        along = channels.acts_along[variant, channel]
         if place == COILS:
             store(nominal.coil_axis_b[channel], axis_b)
             store(learnt.coil_axis_b[channel], axis_b)
@@ -193,11 +192,8 @@ def _estimate_afresh(estimator: Estimator) -> None:
 @formula
 def overrule_coils(state: FlightState, command: ActuatorCommand) -> None:
     """To probe them, or to stop a damping that does harm."""
-    estimate, craft, driver = (
-        state.estimator.estimate,
-        state.estimator.nominal,
-        state.allocator.coils,
-    )
+    estimate, craft = state.estimator.estimate, state.estimator.nominal
+    driver = state.allocator.coils
     pauses = _damping_does_harm(state)
     if pauses or is_probing(state.wiring):
         command.coil_on_s = 0.0
@@ -218,10 +214,9 @@ def _damping_does_harm(state: FlightState) -> bool:
     estimate, rates = estimator.estimate, estimator.rates
     if estimate.gyro_works:
         rate = vec3(rates.gyro_b_rad_s)
-        momentum = mat3(estimator.nominal.inertia_kg_m2) @ rate + vec3(
-            estimate.wheel_momentum_b_nms
-        )
-        watch_rate(guard, norm(rate), norm(momentum), state.step_s)
+        body_nms = mat3(estimator.nominal.inertia_kg_m2) @ rate
+        momentum_nms = norm(body_nms + vec3(estimate.wheel_momentum_b_nms))
+        watch_rate(guard, norm(rate), momentum_nms, state.step_s)
     else:
         field, change = vec3(estimate.measured_field_b_t), vec3(rates.change_b_t)
         watch_field(guard, field, change, estimate.field_time_s)

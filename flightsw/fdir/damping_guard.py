@@ -12,7 +12,7 @@ from flightsw.math.vectors import Vec3, dot, norm, store, vec3
 from flightsw.messages.events import EventBuffer, EventCode, log_event
 
 _FIRST_GAIN_RAD_S, _LATER_GAIN_RAD_S = math.radians(2.5), math.radians(0.4)
-_FIRST_SHARE, _LATER_SHARE = 0.15, 0.04
+_FIRST_SHARE, _LATER_SHARE = 0.1, 0.04
 _SMOOTHING_S, _FIRST_WATCH_S = 3.0, 40.0
 _FIRST_PAUSE_S, _PAUSE_GROWTH = 300.0, 4.0
 _CHORD_S, _CHORD_SHARE = 1.99, 0.1

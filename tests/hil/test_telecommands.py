@@ -124,3 +124,22 @@ def test_setting_the_clock_takes_its_error_off_the_time_and_the_orbit():
     later_m = flown(scenario).data.stack("position_{}_m")[-1]
     assert state.estimator.estimate.time_s == 300
     assert np.linalg.norm(state.estimator.navigator.position_i_m - later_m) < 1.0
+
+
+def test_a_clock_that_is_set_stops_spoiling_the_pointing_and_events_keep_true_time():
+    sensors = SENSORS | {"star_tracker": {"sun_exclusion_deg": 0, "earth_exclusion_deg": 0}}
+    command = {"at_s": 150, "set_clock": True}
+    run = flown(craft(command, sensors=sensors, truth={"clock_error_s": 60}))
+    error_deg = run.data["error_deg"]
+    assert error_deg[149] == pytest.approx(360 * 60 / 5740, abs=0.1)  # a minute of the orbit
+    assert error_deg[-1] < 0.05
+    assert [each["t_s"] for each in named(run, "command_accepted")] == [150]
+
+
+def test_an_uploaded_orbit_ends_the_error_of_a_stale_one():
+    """The true air is far denser than its model, so the craft runs ahead of the onboard orbit."""
+    sensors = SENSORS | {"star_tracker": {"sun_exclusion_deg": 0, "earth_exclusion_deg": 0}}
+    air = {"atmosphere": "constant", "density_kg_m3": 1e-12}
+    tables = {"sensors": sensors, "environment": air, "truth": {"density_factor": 2000}}
+    run = flown(craft({"at_s": 4000, "upload_orbit": True}, duration_s=4200, **tables))
+    assert run.data["error_deg"][-1] < 0.2 * run.data["error_deg"][3999]

@@ -9,7 +9,7 @@ import math
 
 from flightsw.devices.catalog import HORIZON, MAGNETOMETER, reference_of
 from flightsw.devices.sensor import Measurement, SensorSuite
-from flightsw.fdir.wiring.state import FIRST_SENSOR, Suspect, Wiring
+from flightsw.fdir.wiring.state import FIRST_SENSOR, Suspect, Wiring, field_doubt
 from flightsw.fdir.wiring.variants import (
     MAP_COUNT,
     MOST_VARIANTS,
@@ -50,6 +50,7 @@ _MEMORY = 0.95
 """What is kept of the evidence from one stretch to the next."""
 _LONGEST_GAP_S = 10.0
 _FAST_TURN_RAD, _TELLING_TURN_RAD = 0.7, 0.3
+_STILL_RAD_S = 0.006
 _FIELD_RATE_RAD_S = 0.0035
 """The most that the field or the nadir turns by itself, along a low orbit."""
 _BEHIND = -0.2
@@ -140,7 +141,7 @@ def _costs(
         first = wiring.suspects[place if leads else other_place]
         second = wiring.suspects[other_place if leads else place]
         if first.measures == Measurement.RATE.value:
-            firm = _cost(_turn_miss(suite, first, second, now))
+            firm = _cost(_turn_miss(wiring, suite, first, second))
             cost, firm_cost = cost + firm, firm_cost + firm
         elif second.measures != Measurement.ATTITUDE.value:
             one = _cost(_angle_miss(wiring, suite, first, second, now))
@@ -195,12 +196,12 @@ def _follows_orbit(suspect: Suspect) -> bool:
 
 
 @formula
-def _angles_rad(suspect: Suspect, now: OrbitConditions) -> tuple[float, float]:
+def _angles_rad(wiring: Wiring, suspect: Suspect) -> tuple[float, float]:
     """How far a sound reading may point off, and its noise."""
     if suspect.measures != Measurement.VECTOR.value:
         return suspect.error, suspect.noise
-    strength_t = norm(now.ambient.field_i_t)
-    return min(0.5, suspect.error / strength_t), suspect.noise / strength_t
+    error_rad = max(min(0.5, suspect.error / wiring.strength_t), field_doubt(wiring))
+    return error_rad, suspect.noise / wiring.strength_t
 
 
 @formula
@@ -212,19 +213,23 @@ def _attitude(tracker: Suspect, suite: SensorSuite, sent: Quat) -> Quat:
 
 
 @formula
-def _turn_miss(suite: SensorSuite, gyro: Suspect, sensor: Suspect, now: OrbitConditions) -> float:
+def _turn_miss(wiring: Wiring, suite: SensorSuite, gyro: Suspect, sensor: Suspect) -> float:
+    """Zero unless the sensor sees the craft turn. At rest, some wiring could hide any bias."""
     if sensor.span_s == 0.0:
         return 0.0
-    to_body, posed, drift_rad_s = mat3(gyro.posed), mat3(sensor.posed), gyro.error
+    to_body, posed, turn = mat3(gyro.posed), mat3(sensor.posed), vec3(sensor.change)
+    drift_rad_s = gyro.error + 1.5 * norm(to_body.x) * wiring.learnt_bias_rad_s
     if sensor.measures == Measurement.ATTITUDE.value:
         first = _attitude(sensor, suite, quat(sensor.first_reading))
         turn = rotation_vector(conjugate(first) * _attitude(sensor, suite, quat(sensor.reading)))
         miss = turn - to_body @ vec3(sensor.change)
     else:
         swept = product(product(posed, mat3(sensor.swept_rad)), transpose(to_body))
-        miss = posed @ vec3(sensor.change) - crossed(swept)
+        miss = posed @ turn - crossed(swept)
         drift_rad_s += _FIELD_RATE_RAD_S * _follows_orbit(sensor)
-    error_rad, noise_rad = _angles_rad(sensor, now)
+    if norm(turn) < _STILL_RAD_S * sensor.span_s:
+        return 0.0
+    error_rad, noise_rad = _angles_rad(wiring, sensor)
     path_rad = norm(to_body.x) * sensor.path_rad
     late_s = abs(suite.delay_s[gyro.part] - suite.delay_s[sensor.part])
     share = 0.08 + 0.5 * error_rad + min(0.3, late_s * path_rad / sensor.span_s)
@@ -247,7 +252,10 @@ def _angle_miss(
     apart_s = first.seen_at_s - second.seen_at_s
     apart_s = abs(apart_s + suite.delay_s[second.part] - suite.delay_s[first.part])
     rate_rad_s = norm(vec3(wiring.rate_rad_s)) if wiring.gyro >= 0 else 0.2
-    (error, noise), (other_error, other_noise) = _angles_rad(first, now), _angles_rad(second, now)
+    (error, noise), (other_error, other_noise) = (
+        _angles_rad(wiring, first),
+        _angles_rad(wiring, second),
+    )
     allowed_rad = math.hypot(error + 4.0 * noise, other_error + 4.0 * other_noise)
     return float(miss_rad / (allowed_rad + apart_s * rate_rad_s))
 

@@ -8,10 +8,11 @@ from flightsw.devices.faults import leaves_usable
 from flightsw.devices.sensor import Measurement, SensorSuite
 from flightsw.fdir.sensors import Fdir, ShutOut, is_working
 from flightsw.fdir.wiring.agreement import take_reading, weigh_stretch
-from flightsw.fdir.wiring.balance import add_step, close_window, is_full, weigh_windows
+from flightsw.fdir.wiring.balance import weigh_windows
 from flightsw.fdir.wiring.probing import is_probing, plan_probes
-from flightsw.fdir.wiring.state import COILS, FIRST_SENSOR, WHEELS, Suspect, Wiring
+from flightsw.fdir.wiring.state import COILS, FIRST_SENSOR, Suspect, Wiring
 from flightsw.fdir.wiring.verdict import Certainty, Verdict, is_doubted, judge, rule_out
+from flightsw.fdir.wiring.windows import add_step, close_window, is_full
 from flightsw.jit.kernel import formula
 from flightsw.jit.records import Array
 from flightsw.math.quaternions import Quat, normalized, quat
@@ -26,6 +27,7 @@ _LARGEST_STEP_RAD = 0.5
 """Of the turn since a sample, for the balance of momentum."""
 _MOST_REPEATS = 3
 """A quiet gyro repeats itself by chance, and a stuck one for ever."""
+_STRENGTH_MEMORY_S = 3000.0
 _WATCH_S, _REST_S = 120.0, 900.0
 
 
@@ -49,6 +51,7 @@ def is_awake(wiring: Wiring, span_s: float, is_at_ease: bool) -> bool:
     if wiring.rests_until_s > 0.0:
         wiring.rests_until_s, wiring.awake_from_s = 0.0, wiring.watched_s
         wiring.stretch_from_s, wiring.balance.is_open = wiring.watched_s, False
+        wiring.strength_t = 0.0
     return True
 
 
@@ -97,6 +100,9 @@ def gather(
                 vector = tick.photodiode_sun_b
             elif suspect.measures == Measurement.VECTOR.value:
                 store(wiring.field_t, vector)
+                if suspect.size_checks < 0 and wiring.strength_t > 0.0:
+                    miss_t = abs(norm(vector) - wiring.strength_t)
+                    wiring.strength_miss_t = max(wiring.strength_miss_t, miss_t)
             if suspect.measures == Measurement.ATTITUDE.value:
                 taken = normalized(quat(reading))
             else:
@@ -159,10 +165,12 @@ def weigh(
     wiring: Wiring, suite: SensorSuite, craft: Vehicle, now: OrbitConditions, is_at_ease: bool
 ) -> Verdict:
     span_s = wiring.watched_s - wiring.stretch_from_s
+    wiring.strength_t = norm(now.ambient.field_i_t)
+    wiring.strength_miss_t *= math.exp(-span_s / _STRENGTH_MEMORY_S)
     weigh_stretch(wiring, suite, now)
     if wiring.window_is_full and close_window(wiring.balance, craft, now):
         weigh_windows(wiring, craft)
-        if wiring.suspects[COILS].open_variants | wiring.suspects[WHEELS].open_variants:
+        if wiring.suspects[COILS].open_variants:  # on wheels, wrong coils do their harm slowly
             wiring.awake_from_s = max(wiring.awake_from_s, wiring.watched_s - 0.5 * _WATCH_S)
     doubted, wiring.is_settled, wiring.needs_balance = False, True, False
     for place in range(wiring.count):

@@ -1,8 +1,9 @@
 """Trying the coils one by one, when what control asks of them cannot tell their variants apart."""
 
-from flightsw.fdir.wiring.balance import DOUBTFUL, WINDOW_S
+from flightsw.fdir.wiring.balance import DOUBTFUL
 from flightsw.fdir.wiring.state import COILS, Wiring
 from flightsw.fdir.wiring.variants import MOST_VARIANTS
+from flightsw.fdir.wiring.windows import WINDOW_S
 from flightsw.jit.kernel import formula
 from flightsw.jit.records import Array
 from flightsw.vehicle.vehicle import Vehicle

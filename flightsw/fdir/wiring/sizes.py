@@ -27,7 +27,8 @@ def has_slipped(wiring: Wiring, suspect: Suspect, reading: Array, now: OrbitCond
     size, model, in_plane = norm(vec3(reading)), 1.0, True
     if suspect.measures == Measurement.VECTOR.value:
         model = norm(now.ambient.field_i_t)
-        if model < suspect.error:  # the size is then mostly that of its errors
+        if model < suspect.error and (size < 3.0 * suspect.error or model == 0.0):
+            suspect.size_checks = -1  # in so weak a field it reads mostly its own errors
             return False
     elif suspect.measures == Measurement.FIX.value:
         normal, model = cross(now.position_i_m, now.velocity_i_m_s), norm(now.position_i_m)

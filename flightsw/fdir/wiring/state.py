@@ -34,8 +34,8 @@ COILS, WHEELS, FIRST_SENSOR = 0, 1, 2
 MOST_SUSPECTS = 17
 WINDOWS = 17
 """One of them is being filled."""
-NUISANCES = 12
-"""Of the balance of momentum: errors of the inertia, the residual dipole and the gyro's bias."""
+NUISANCES = 13
+"""Of the balance: errors of the inertia, the residual dipole, the gyro's bias and the integrals."""
 _UNTOLD_BIAS_RAD_S, _UNTOLD_BIAS_T, _UNTOLD_ANGLE_RAD = 2e-3, 8e-6, 0.08
 """Allowed beyond the data sheet. The mildest wrong wiring is a quarter turn, so there is room."""
 _PHOTODIODE_ANGLE_RAD = 0.35
@@ -146,6 +146,7 @@ class Balance(Record):
 
     rate_noise_rad_s: float
     wheel_noise_nms: float
+    step_s: float
     lag_s: float
     """How far apart in time the gyro's, the magnetometer's and the tachometers' samples may be."""
     lever_m3: float
@@ -189,6 +190,12 @@ class Wiring(Record):
     rate_rad_s: Array = shaped(3)
     """The gyro's last reading, in its own axes; the next is its integral."""
     turned_rad: Array = shaped(3)
+    learnt_bias_rad_s: float
+    """The size of the gyro's, as the filter last had it while the craft held its goal."""
+    strength_t: float
+    """Of the model's field."""
+    strength_miss_t: float
+    """The largest of late. No order of axes causes one, so it shows the magnetometer's bias."""
     knows_orbit: bool
     """Whether a GNSS receiver has borne it out."""
 
@@ -210,6 +217,12 @@ class Wiring(Record):
 def axis_under(channels: Channels, variant: int, channel: int) -> Vec3:
     along = channels.acts_along[variant, channel]
     return math.copysign(1.0, along) * vec3(channels.told_axis_b[abs(along) - 1])
+
+
+@formula
+def field_doubt(wiring: Wiring) -> float:
+    """How far off the field may be measured, as a share, by what its strength has shown."""
+    return 1.7 * wiring.strength_miss_t / max(wiring.strength_t, 1e-9)
 
 
 def prepare_wiring(wiring: Wiring, suite: SensorSuite, craft: Vehicle, step_s: float) -> None:
@@ -276,7 +289,8 @@ def _prepare_balance(balance: Balance, suite: SensorSuite, craft: Vehicle, step_
     products = np.sqrt(np.roll(moments, 1) * np.roll(moments, 2))
     dipole = 0.02 * math.sqrt(craft.mass_kg) + 0.5 * np.linalg.norm(craft.residual_dipole_b_a_m2)
     bias = suite.bias[GYRO] + _UNTOLD_BIAS_RAD_S / 2.0
-    balance.prior[:] = [*(0.1 * moments), *(0.05 * products), *[dipole] * 3, *[bias] * 3]
+    balance.prior[:] = [*(0.1 * moments), *(0.05 * products), *[dipole] * 3, *[bias] * 3, 0.3]
+    balance.step_s = step_s
     arm_m = np.linalg.norm(craft.center_of_mass_b_m) + 0.05 * math.sqrt(craft.face_area_m2.mean())
     panels_m3 = craft.panel_area_m2 @ np.linalg.norm(craft.panel_center_b_m, axis=1)
     balance.lever_m3 = reference_area_m2(craft) * arm_m + panels_m3

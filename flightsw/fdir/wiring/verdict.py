@@ -17,9 +17,9 @@ _FIT_SHARE = 0.3
 _RULED_OUT = 12.0
 _FEWEST_FAILURES = 3.5
 _HELD_S = 120.0
-_COIL_TIE_S, _WHEEL_TIE_S, _ORBIT_DOUBT_S, _LONGEST_TIE_S = 400.0, 60.0, 2000.0, 6000.0
-"""How long a variant must lead if it is tied within its set of actuators, if a wrong orbit could
-be the cause, and if it is tied with another part. The last outlasts any eclipse."""
+_COIL_TIE_S, _WHEEL_TIE_S, _LONGEST_TIE_S = 400.0, 60.0, 6000.0
+"""How long a variant of actuators must lead if it is tied with another of theirs, and if with
+another part's. The last outlasts any eclipse."""
 
 
 class Certainty(IntEnum):
@@ -69,6 +69,7 @@ def judge(wiring: Wiring, span_s: float, is_at_ease: bool) -> Verdict:
             if each < FIRST_SENSOR:
                 gain += _CLEAR_LEAD - 0.7 * _changes(wiring.channels[each], tried)
             gain += 0.5 * (each == wiring.leader and tried == wiring.leading_variant)
+            gain *= 0.01 if suspect.is_named else 1.0  # it is shut out, so the others come first
             if gain > most and _explains(suspect, tried):
                 place, variant, most = each, tried, gain
     if place < 0:
@@ -103,21 +104,22 @@ def _certainty(wiring: Wiring, place: int, variant: int) -> int:
     leader = wiring.suspects[place]
     firm_gain = leader.firm_misfit[0] - leader.firm_misfit[variant]
     firm_gain += leader.imbalance[0] - leader.imbalance[variant]
-    if firm_gain < DOUBTFUL and not wiring.knows_orbit and wiring.led_for_s < _ORBIT_DOUBT_S:
+    if firm_gain < DOUBTFUL and not wiring.knows_orbit:  # a wrong clock could be the cause
         return Certainty.NONE.value
     enough = _cost(leader, 0) - 2.0 * _cost(leader, variant) - _CLEAR_LEAD
     tied_within = tied_across = False
     for each in range(wiring.count):
         rival = wiring.suspects[each]
         # Each of several Sun sensors may be wrong, and none of them is held against another.
-        apart = each != place and rival.measures == leader.measures == Measurement.DIRECTION.value
+        alike = rival.measures == leader.measures == Measurement.DIRECTION.value
+        apart = each != place and (alike or rival.is_named)
         # Wheels that make up for a wrong gyro damp the rate, but cannot hold an attitude.
         apart = apart or (place == WHEELS and each == wiring.gyro and wiring.held_for_s > _HELD_S)
         for tried in range(1, 0 if apart else MOST_VARIANTS):
             if rival.open_variants >> tried & 1 and _cost(rival, 0) - _cost(rival, tried) > enough:
                 tied_across = tied_across or each != place
                 tied_within = tied_within or (each == place and tried != variant)
-    if wiring.led_for_s > _LONGEST_TIE_S and leader.measures != Measurement.DIRECTION.value:
+    if wiring.led_for_s > _LONGEST_TIE_S and place < FIRST_SENSOR:
         return Certainty.VARIANT.value
     if tied_across:
         return Certainty.LIKELY.value
@@ -133,7 +135,7 @@ def forget_evidence(wiring: Wiring) -> None:
     balance = wiring.balance
     balance.stored = balance.trials = balance.windows_to_wait = 0
     balance.is_open, wiring.leader, wiring.has_warned = False, -1, False
-    wiring.probe_at_s = 0.0
+    wiring.probe_at_s = wiring.learnt_bias_rad_s = 0.0
     for place in range(wiring.count):
         suspect = wiring.suspects[place]
         suspect.recent_tests = suspect.recent_failures = suspect.seen_at_s = 0.0

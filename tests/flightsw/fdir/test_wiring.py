@@ -200,6 +200,7 @@ def test_damping_that_adds_energy_stops_though_no_part_can_be_named(truth, senso
         ({"clock_error_s": 600}, None),
         ({"orbit_error_m": 1e6}, None),
         (sensor("magnetometer", bias_t=8e-6), None),
+        (sensor("gyro", bias_deg_s=0.4), None),
     ],
 )
 def test_other_troubles_are_not_taken_for_wiring(truth, fault, tumble_deg_s):
