@@ -10,6 +10,8 @@ from flightsw.devices.faults import FAULT_TYPES, Fault
 from flightsw.messages.telecommand import Telecommand
 from flightsw.settings import NotNegative, Positive, Table
 
+COMPUTER = "computer"
+
 
 def tick_at(time_s: float, step_s: float) -> int:
     """The first tick that is not earlier."""
@@ -23,18 +25,21 @@ class TimedFault(Table):
     """When it starts."""
     part: str
     """gyro, magnetometer, star_tracker, gnss, horizon, sun_N or sun for all, photodiode_N or
-    photodiodes for all, tachometer_N, wheel_N, or torquer_x, _y or _z (on other axes, torquer_N).
+    photodiodes for all, tachometer_N, wheel_N, or torquer_x, _y or _z (on other axes, torquer_N),
+    or computer.
     """
-    kind: Literal["dead", "stuck", "spiking", "nan", "weak"] = "dead"
-    """A wheel or a torquer can be dead or weak, and a sensor any but weak."""
+    kind: Literal["dead", "stuck", "spiking", "nan", "weak", "reset"] = "dead"
+    """A wheel or a torquer can be dead or weak, the computer reset, and a sensor the rest."""
     strength: Annotated[float, Field(gt=0, lt=1)] | None = None
     """The share of its command that a weak actuator gives; by default 0.5."""
     duration_s: Positive | None = None
-    """By default it lasts."""
+    """By default it lasts. After a reset the actuators get zero for so long, or for one step."""
+    damages_memory: bool = False
+    """Whether a reset also damages the block that the flight software keeps through it."""
 
     @property
     def end_s(self) -> float:
-        return self.at_s + (self.duration_s or math.inf)
+        return self.at_s + (self.duration_s or (0.0 if self.kind == "reset" else math.inf))
 
     @property
     def code(self) -> Fault:
@@ -59,11 +64,15 @@ class TimedFault(Table):
             for code, row in FAULT_TYPES.items()
             if code and (row.of_actuators if actuator else row.of_sensors)
         ]
+        if self.part == COMPUTER:
+            known, kinds = True, ["reset"]
         if known and self.kind not in kinds:
             allowed = " or ".join(f'"{kind}"' for kind in kinds)
             raise ValueError(f'{self.part[:40]} can only be {allowed}, not "{self.kind}"')
         if self.strength is not None and self.kind != "weak":
             raise ValueError('strength goes with kind = "weak"')
+        if self.damages_memory and self.kind != "reset":
+            raise ValueError('damages_memory goes with kind = "reset"')
         return self
 
 

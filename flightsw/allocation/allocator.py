@@ -29,15 +29,19 @@ class Allocator(Record):
 
 
 @formula
-def follow_senses(allocator: Allocator, craft: Vehicle, estimate: Estimate) -> None:
-    """A wheel above its least speed cannot reverse, so its bias is turned to suit it."""
+def follow_senses(allocator: Allocator, craft: Vehicle, estimate: Estimate, steered: bool) -> None:
+    """A wheel above its least speed cannot reverse, so its bias is turned to suit it.
+
+    Below it, the wheel is kept to its bias's side only if coils or spare wheels steer it there.
+    """
     bias = allocator.null_motion.bias_speed_rad_s
     for wheel in range(craft.wheel_count):
         least, speed = craft.wheel_min_speed_rad_s[wheel], estimate.wheel_speed_rad_s[wheel]
         if least > 0.0:
-            if abs(speed) >= RUNNING_SHARE * least:
+            runs = abs(speed) >= RUNNING_SHARE * least
+            if runs:
                 bias[wheel] = math.copysign(bias[wheel], speed)
-            allocator.wheels.sense[wheel] = math.copysign(1.0, bias[wheel])
+            allocator.wheels.sense[wheel] = math.copysign(1.0, bias[wheel]) * (runs or steered)
 
 
 @formula

@@ -63,7 +63,11 @@ def observe(
         estimator.has_had_frame = True
         shift_times(estimator, sensors.time_s - estimate.time_s)
     span_s, rate_before = sensors.time_s - estimate.time_s, vec3(estimate.rate_b_rad_s)
-    ambient = look_up(estimator.environment_table, sensors.time_s)
+    table = estimator.environment_table
+    if sensors.time_s > table.start_s + table.count * table.spacing_s:
+        # As after a reset: until a plan brings a new table, no field can be held against it.
+        estimator.quiet_from_s = sensors.time_s + 0.5 * estimator.step_s
+    ambient = look_up(table, sensors.time_s)
     before = conditions_of(estimator, ambient)
     if suite.ideal:
         _copy_ideal(estimator, sensors)

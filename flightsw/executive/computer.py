@@ -18,6 +18,8 @@ from flightsw.executive.events import (
 )
 from flightsw.executive.host_plans import HostPlans, PlanStarter, Waiter, plan_in_background
 from flightsw.executive.initial_state import initial_state
+from flightsw.executive.kept import Kept, keep, restore
+from flightsw.executive.kept_block import opened_block, sealed_block
 from flightsw.executive.plan_manager import follow_events
 from flightsw.executive.state import Stage
 from flightsw.executive.step import flight_step
@@ -25,7 +27,7 @@ from flightsw.executive.telecommands import obey
 from flightsw.guidance.reference import Knot
 from flightsw.jit.kernel import bind
 from flightsw.jit.records import Records
-from flightsw.messages.events import Event
+from flightsw.messages.events import Event, EventCode, log_event
 from flightsw.messages.frames import ActuatorCommand, SensorFrame
 from flightsw.messages.telecommand import OrderKind, Uplinked
 
@@ -42,7 +44,12 @@ class FlightComputer:
         config: FlightConfig,
         sensors: Records[SensorFrame],
         planner: PlanStarter = plan_in_background,
+        block: bytes | None = None,
     ) -> None:
+        """After a reset, `block` is what `kept_block` gave before it."""
+        self._kept: Records[Kept] | None
+        self._kept, guidance = opened_block(block or b"") or (None, None)
+        config = config.model_copy(update={"guidance": guidance}) if guidance else config
         self.sensors, self.command = sensors, ActuatorCommand.zeros()
         self.state = initial_state(config)
         self._state, self._step_s = self.state[0], config.step_s
@@ -53,6 +60,15 @@ class FlightComputer:
         if config.plugins.law:
             self._plug_in(config.plugins.law)
         self._part_names = part_names(config.magnetorquers)
+        if block is not None and self._kept is None:
+            log_event(self._state.event_buffer, EventCode.STARTED_CLEAN, 0, 0)
+
+    def kept_block(self, damaged: bool) -> bytes:
+        """What survives a reset now."""
+        kept = Kept.zeros() if self._kept is None else self._kept
+        if self._kept is None:  # else no tick has come since the last reset
+            keep(kept[0], self._state)
+        return sealed_block(kept, self.plans.config.guidance, damaged)
 
     def service(
         self, tick: int, telecommands: Sequence[Any] = (), wait: Waiter = Future.result
@@ -65,6 +81,9 @@ class FlightComputer:
 
     def observe(self) -> None:
         """The first half of the step, so that plans and telecommands see this tick's estimate."""
+        if self._kept is not None:
+            restore(self._kept[0], self._state, float(self.sensors[0].time_s))
+            self._kept = None
         self._state.pause_at = Stage.ESTIMATED
         self.step(self.plans.reference.knots)
         self._state.pause_at = Stage.START

@@ -57,6 +57,11 @@ def logged_event(code: int, first: int, second: int, names: dict[int, str]) -> E
         case EventCode.DAMPING_STOPPED:
             reason = f"it keeps adding energy, so the coils stay off for {first} s"
             return {"event": "damping_stopped", **_warning(reason)}
+        case EventCode.RESTORED:
+            return {"event": "restored", "reason": "after a reset, from the block that was kept"}
+        case EventCode.STARTED_CLEAN:
+            reason = "the block that is kept through a reset is damaged or missing"
+            return {"event": "started_clean", **_warning(reason)}
         case EventCode.RECOVERY:
             part = names[first]
             return {"event": "recovered", "part": part, "reason": f"{part} works again"}

@@ -145,12 +145,18 @@ class Server:
                 self._refuse(message, "a piece of the configuration is out of place")
 
     def _open(self, hello: Message) -> Session | None:
+        old, kept = self._session, None
+        match hello.body:
+            case {"reset": {"of_session": number, "damages_memory": bool(damages)}}:
+                resets_old = old is not None and number == old.number
+                kept, old = (old.kept_block(damages), None) if old and resets_old else (b"", old)
         # A host that has fallen silent has been restarted, or its place taken.
-        if self._session is not None and time.monotonic() - self._heard_at < _ABANDONED_S:
+        if old is not None and time.monotonic() - self._heard_at < _ABANDONED_S:
             self._refuse(hello, "it is busy with another run")
             return None
         try:
-            self._session = Session(self._transport, hello, bytes(self._pieces), self._plugins)
+            pieces = bytes(self._pieces)
+            self._session = Session(self._transport, hello, pieces, self._plugins, kept)
         except ValidationError as error:
             first = error.errors()[0]
             self._refuse(hello, f"config.{'.'.join(map(str, first['loc']))}: {first['msg']}")

@@ -57,7 +57,15 @@ def _on_any_core(planner: PlanStarter) -> PlanStarter:
 
 
 class Session:
-    def __init__(self, transport: Transport, hello: Message, pieces: bytes, plugins: bool) -> None:
+    def __init__(
+        self,
+        transport: Transport,
+        hello: Message,
+        pieces: bytes,
+        plugins: bool,
+        block: bytes | None,
+    ) -> None:
+        """After a reset, `block` is what the session before it kept."""
         self.number = hello.session
         self.tick_head = PROTOCOL_VERSION, int(Kind.SENSORS), self.number
         self.timeout_s = float(hello.body["timeout_s"])
@@ -76,7 +84,7 @@ class Session:
         self._answers_s: deque[float] = deque(maxlen=_TICKS_TIMED)
         self._transport = transport
         self._loading = in_background(
-            FlightComputer, config, SensorFrame.zeros(), _on_any_core(plan_in_background)
+            FlightComputer, config, SensorFrame.zeros(), _on_any_core(plan_in_background), block
         )
         self._computer: FlightComputer | None = None
 
@@ -110,6 +118,9 @@ class Session:
         if counts:
             self._answers_s.append(time.perf_counter() - started)
         return self.last_reply
+
+    def kept_block(self, damaged: bool) -> bytes:
+        return self._wait(self._loading).kept_block(damaged)
 
     def timing(self) -> dict[str, float]:
         """Of the latest paced ticks: from a decoded sensor frame to the encoded command."""

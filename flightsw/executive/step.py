@@ -67,7 +67,8 @@ def flight_step(
                 store_error(state.error, tracking)
                 state.stage = Stage.MODE_CHOSEN.value
                 return events.count > 0
-        follow_senses(state.allocator, craft, estimate)
+        unloads = state.unloading.gain_per_s > 0.0 or state.actuators == ActuatorSet.ALL.value
+        follow_senses(state.allocator, craft, estimate, unloads or craft.wheel_count > 3)
         if follows_trajectory(state):
             trajectory_cost(
                 state.trajectory, craft, estimate, reference, state.step_s, state.input_cost

@@ -15,3 +15,7 @@ class LinkLostError(Exception):
 
 class PortGoneError(LinkLostError):
     """A serial port that was open has gone. Its transport tries to open it again at each use."""
+
+
+class RestartedError(LinkLostError):
+    """In mid-run the peer no longer knows the session."""

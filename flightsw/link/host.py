@@ -11,7 +11,7 @@ import msgpack
 from flightsw import __version__
 from flightsw.link.addresses import is_serial
 from flightsw.link.damage import DAMAGED_SOMEHOW, MAKE_IT_RAW
-from flightsw.link.errors import LinkLostError, LinkSetupError, PortGoneError
+from flightsw.link.errors import LinkLostError, LinkSetupError, PortGoneError, RestartedError
 from flightsw.link.messages import (
     MAX_FRAME_BYTES,
     MAX_INLINE_BYTES,
@@ -67,7 +67,7 @@ class HostSession:
     def open(self, config: dict[str, Any], wait_s: float, **more: Any) -> dict[str, Any]:
         """Shake hands, and return what the peer says of itself."""
         hello = {"software": f"swarmpoint {__version__}", "timeout_s": self._timeout_s, **more}
-        give_up_at = time.monotonic() + wait_s
+        give_up_at, corrupt_before = time.monotonic() + wait_s, self.frames_corrupt
         while True:
             try:
                 welcome = self._shake_hands(hello, config, wait_s, give_up_at)
@@ -77,12 +77,19 @@ class HostSession:
                     raise PortGoneError(f"{error}, and was not back within {wait_s:g} s") from error
                 self._check_peer()
                 time.sleep(_LOOK_EVERY_S)
-        self.frames_corrupt = 0  # a port that opens mid-frame is no fault of the line
+        self.frames_corrupt = corrupt_before  # a port that opens mid-frame is no fault of the line
         self._symptoms.clear()
         match welcome.body:
             case {"max_frame_bytes": int(most)}:
                 self._most_bytes = most
         return welcome.body if isinstance(welcome.body, dict) else {}
+
+    def renew(self) -> int:
+        """Before the peer is greeted again. Returns the number of the session that has ended."""
+        ended, self.number = self.number, self._probe_number % (2**32 - 1) + 1
+        self._probe_number = self.number % (2**32 - 1) + 1
+        self.sequence, self._most_bytes, self._heard_at = 0, MAX_FRAME_BYTES, 0.0
+        return ended
 
     def _shake_hands(
         self, hello: dict[str, Any], config: dict[str, Any], wait_s: float, give_up_at: float
@@ -348,7 +355,8 @@ class HostSession:
             )
         if self.sequence == 0:
             return LinkSetupError(f"{peer} refused the session: {message.body}")
-        return LinkLostError(f"link lost: {peer} broke off: {message.body}")
+        lost = RestartedError if "session" in str(message.body).lower() else LinkLostError
+        return lost(f"link lost: {peer} broke off: {message.body}")
 
 
 def _is_from_a_host(kind: int, body: Any) -> bool:

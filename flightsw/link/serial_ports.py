@@ -21,6 +21,7 @@ if sys.platform != "win32":
     import termios
 
     PORT_ERRORS += (termios.error,)
+_OPENING_ERRORS: tuple[type[Exception], ...] = (*PORT_ERRORS, ValueError)
 
 POLL_S = 0.01
 """pyserial reconfigures the port when its timeout changes, so longer waits are made of these."""
@@ -85,7 +86,7 @@ def open_device(
         )
         port.port = device
         return _opened(port, start)
-    except (*PORT_ERRORS, ValueError) as error:
+    except _OPENING_ERRORS as error:
         code = _error_number(error) or _error_number(error.__context__)
         if code in _BUSY:
             cause = "the port is busy (already in use)"

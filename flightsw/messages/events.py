@@ -30,6 +30,8 @@ class EventCode(IntEnum):
     """With the part."""
     DAMPING_STOPPED = 10
     """With the length of the pause, in seconds."""
+    RESTORED = 11
+    STARTED_CLEAN = 12
 
 
 class EventBuffer(Record):

@@ -8,6 +8,7 @@ import numpy as np
 from flightsw.link.host import HostSession
 from flightsw.link.messages import Kind
 from flightsw.messages.channels import CHANNELS
+from flightsw.messages.frames import ActuatorCommand
 from groundsim.drivers.lockstep import Lockstep
 from groundsim.drivers.peer import MALFORMED, Peer, broken_protocol
 from groundsim.simulator import Simulator
@@ -31,7 +32,7 @@ class Paced:
 
     def advance(self, ticks: int) -> bool:
         """One step, so that the caller's own work falls into the slack after it."""
-        if self.simulator.tick == 0:  # the clock starts once the first plan is made
+        if not self._peer.paced:  # the clock starts once the first plan is made
             sound = Lockstep(self.simulator, self._session, self._peer).advance(1)
             self._peer.paced, self._due_at = True, time.perf_counter() + self._period_s
             return sound
@@ -51,6 +52,15 @@ class Paced:
         except MALFORMED as error:
             raise broken_protocol(self.simulator.tick, error) from error
         return bool(self.simulator.step())
+
+    def start_over(self, peer: Peer) -> None:
+        """After a reset. As at the start, the first tick waits for its command."""
+        self._peer, self._due_at = peer, time.perf_counter()
+
+    def rest(self) -> None:
+        """Wait out a step in which nothing is sent."""
+        self._due_at += self._period_s
+        self._wait_until(self._due_at)
 
     def figures(self) -> dict[str, object]:
         def spread_ms(times_s: "array.array[float]") -> dict[str, float] | None:
@@ -83,7 +93,10 @@ class Paced:
         self._held_s += self._step_s
         self._session.check_alive()
         if self._held_s > self._hold_s * (1 + 1e-9):
-            command = self.simulator.command[0]
-            command.coil_on_s = 0.0
-            for channel in CHANNELS:
-                getattr(command, channel.field)[:] = 0.0
+            switch_off(self.simulator.command[0])
+
+
+def switch_off(command: ActuatorCommand) -> None:
+    command.coil_on_s = 0.0
+    for channel in CHANNELS:
+        getattr(command, channel.field)[:] = 0.0

@@ -16,6 +16,10 @@ class WatchedPeer:
         self._peer, self._simulator, self._values = peer, simulator, values
         self._watch, self._command = self.limit_watch[0], simulator.command[0]
 
+    def watch(self, peer: Peer) -> None:
+        """The one that takes over after a reset."""
+        self._peer = peer
+
     @property
     def paced(self) -> bool:
         return self._peer.paced

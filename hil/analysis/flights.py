@@ -22,6 +22,7 @@ from hil.record.columns import truth_columns
 from hil.running.divergence import divergence_text
 from hil.running.fused import Fused
 from hil.running.refusal import end_if_slew_refused
+from hil.running.resets import WithResets
 from hil.scenario.resolved import Scenario
 
 _BANK_ROWS = 1200
@@ -51,10 +52,11 @@ class Flight:
 
         try:
             with self._driver(simulator, follow) as driver:
+                flying = WithResets(driver, scenario.file.faults, follow)
                 while simulator.tick < ticks:
                     if simulator.rows_free == 0:
                         yield simulator.take_rows()
-                    if not driver.advance(min(simulator.ticks_ahead(), ticks - simulator.tick)):
+                    if not flying.advance(min(simulator.ticks_ahead(), ticks - simulator.tick)):
                         yield (rows := simulator.take_rows())
                         side = self._library.path.name if self._library else "the flight software"
                         last = truth_columns(scenario.file, rows)

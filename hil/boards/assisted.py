@@ -65,8 +65,10 @@ class AssistedPeer:
         session: HostSession,
         max_plan_bytes: int,
         on_event: Callable[[Event], None],
+        block: bytes | None,
     ) -> None:
-        self._computer = computer = FlightComputer(config, simulator.sensors)
+        self._computer = computer = FlightComputer(config, simulator.sensors, block=block)
+        self.kept_block = computer.kept_block
         self._simulator, self._session, self._on_event = simulator, session, on_event
         self._state, self._max_plan_bytes = computer.state[0], max_plan_bytes
         self._state.wiring.corrects_actuators = False  # the board goes by the axes it was told

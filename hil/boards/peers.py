@@ -14,10 +14,13 @@ from hil.boards.numbers import board_numbers
 from hil.scenario.resolved import Scenario
 
 
-def greet(session: HostSession, scenario: Scenario, wait_s: float, paced: bool) -> dict[str, Any]:
+def greet(
+    session: HostSession, scenario: Scenario, wait_s: float, paced: bool, **more: Any
+) -> dict[str, Any]:
     """A flight side that refuses a sensor which is newer than it is offered the craft without."""
     config = scenario.flight.on_wire()
     hello = {"realtime": paced, "board": board_numbers(scenario.flight), **ALL_EXTRAS._asdict()}
+    hello |= more
     try:
         return session.open(config, wait_s, **hello)
     except LinkSetupError as refusal:
@@ -50,7 +53,9 @@ def peer_for(
     scenario: Scenario,
     session: HostSession,
     on_event: Callable[[Event], None],
+    block: bytes | None = None,
 ) -> Peer:
+    """After a reset, `block` is what the host's share of the flight software has kept."""
     match welcome:
         case {
             "needs": ["plans", "estimates"] | ["estimates", "plans"],
@@ -69,7 +74,7 @@ def peer_for(
                     "a board that only tracks needs its coils on the body axes, "
                     "and on coils it holds one orbital or inertial attitude"
                 )
-            return AssistedPeer(simulator, config, session, room, on_event)
+            return AssistedPeer(simulator, config, session, room, on_event, block)
         case {"needs": ["plans"], "max_plan_bytes": int()}:
             from hil.boards.standalone import PlannedPeer
 

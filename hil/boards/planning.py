@@ -102,6 +102,7 @@ class GroundPlanner:
     def service(self, tick: int, wait: Callable[[Future[Plan]], Plan] | None) -> Upload | None:
         """A plan to send up, if there is one. With no `wait`, each goes as soon as it is made."""
         if self._pending is None and tick >= self._ask_tick:
+            self._start_tick = self._start_tick if self._number else max(self._start_tick, tick)
             self._pending = plan_in_background(self._request())
         if self._pending is None or not (
             tick >= self._start_tick if wait else self._pending.done()

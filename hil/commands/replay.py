@@ -32,10 +32,15 @@ def replay(arguments: Namespace) -> int:
     side = side if side.named else _side_that_flew(folder)
     if side.library and any(event.get("deadline_misses") for event in folder.events()):
         raise InputError(f"{arguments.run}: it missed deadlines, so it replays only over a link")
+    if any(event["event"] == "unplanned_reset" for event in folder.events()):
+        raise InputError(
+            f"{arguments.run}: its board restarted by itself, which cannot be replayed"
+        )
     margins = {name: tolerance * scale for name, scale in command_scales(file).items()}
     count, difference = 0, None
     with side.connected() as connection, Display(file.name) as display:
-        if welcome and connection:
+        # A reset begins a new session, to which the recorded frames cannot simply go on.
+        if welcome and connection and not any(fault.kind == "reset" for fault in file.faults):
             comparisons = frames_again(folder, welcome, connection, display)
         else:
             comparisons = flown_again(folder, connection, side.library, display)

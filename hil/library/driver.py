@@ -1,6 +1,7 @@
 """The simulator driven by a shared library that has the interface of hil/firmware/flight.h."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -64,7 +65,26 @@ class LibraryDriver:
         if not self._path.is_file():
             cause = "is not a file" if self._path.exists() else "no such file"
             raise InputError(f"{path}: {cause}; `make -C DIR library` builds DIR/libflight.so")
-        self._process = LibraryProcess(timeout_s, on_text, on_wait)
+        self._config, self._new_process = (
+            config,
+            partial(LibraryProcess, timeout_s, on_text, on_wait),
+        )
+        self._open()
+
+    def restart(self, damages_memory: bool) -> None:
+        """In a new process, so that nothing of its memory is left."""
+        self.close()
+        try:
+            self._open()
+        except InputError as error:
+            raise SimulationError(f"{error}, at a reset") from None
+
+    def rest(self) -> None:
+        if self._values:
+            self._values.extend(np.full((1, len(self._values.columns)), np.nan))
+
+    def _open(self) -> None:
+        config, self._process = self._config, self._new_process()
         self._shared = self._process.shared
         try:
             self.welcome = self._start(config)

@@ -42,6 +42,7 @@ def fault_figures(scenario: Scenario, events: list[Event], end_s: float) -> dict
     """An alarm answers one fault at most. One that repeats, as after a retry, is not false."""
     faults: list[TimedFault] = [*_built_in(scenario)]
     faults += [fault for fault in scenario.file.faults if fault.at_s <= end_s]
+    faults = [fault for fault in faults if fault.kind != "reset"]  # there is nothing to detect
     detected_after_s: dict[int, float] = {}
     false_alarms = []
     for alarm in sorted(set(map(_alarm_of, events))):

@@ -77,6 +77,7 @@ class RunFigures:
         found |= {
             "plans_refused": self.counts["plan_refused"],
             "commands_refused": self.counts["command_refused"],
+            "unplanned_resets": self.counts["unplanned_reset"],
             "deadline_misses": self._ending.get("deadline_misses"),
             "commands_past_limit": self._ending.get(
                 "commands_past_limit", self.counts["command_past_limit"]
@@ -143,6 +144,7 @@ def summarize(folder: RunFolder) -> Summary:
         "plans": run.counts["plan"],
         "plans_refused": run.counts["plan_refused"],
         "commands_refused": run.counts["command_refused"],
+        "unplanned_resets": run.counts["unplanned_reset"],
         "loop_wall_s": ending.get("loop_wall_s"),
         **run.groups(),
         "gains": last_gains(events),
@@ -171,7 +173,8 @@ def limits_of(scenario: Scenario, figures: dict[str, Any] | None = None) -> dict
     Given a run's figures, the latter are left out where they are met: to pass them alone is no
     verdict on the craft.
     """
-    implied = ["commands_past_limit", *(["plans_refused"] if scenario.file.plugins.planner else [])]
+    implied = ["commands_past_limit", "unplanned_resets"]
+    implied += ["plans_refused"] if scenario.file.plugins.planner else []
     limits: dict[str, float] = scenario.file.requirements.model_dump(exclude_none=True)
     if scenario.file.of_analysis:
         limits |= scenario.file.analysis_requirements.model_dump(exclude_none=True)

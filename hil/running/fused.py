@@ -38,9 +38,20 @@ class Fused:
         on_wait: Callable[[str], None] = lambda activity: None,
         planner: PlanStarter = _plan_where_it_pays,
     ) -> None:
-        self.simulator = simulator
-        self.computer = computer = FlightComputer(config, simulator.sensors, planner)
+        self.simulator, self._config, self._planner = simulator, config, planner
         self._on_event, self._on_wait = on_event, on_wait
+        self._start(None)
+
+    def restart(self, damages_memory: bool) -> None:
+        columns(self.simulator.command)[:] = self.computer.command
+        self._start(self.computer.kept_block(damages_memory))
+
+    def rest(self) -> None:
+        """No time passes but the simulator's."""
+
+    def _start(self, block: bytes | None) -> None:
+        simulator, config = self.simulator, self._config
+        self.computer = computer = FlightComputer(config, simulator.sensors, self._planner, block)
         self._loop = bind(
             _loop,
             pointer_to(flight_step),

@@ -4,24 +4,19 @@ import contextlib
 import time
 from concurrent.futures import Future
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
-from flightsw.executive.threads import in_background, keep_cycles_short, wait_for
+from flightsw.executive.threads import in_background, wait_for
 from flightsw.jit.records import Records
 from flightsw.link.errors import LinkLostError, LinkSetupError
 from flightsw.link.host import HostSession
-from flightsw.link.messages import Kind
 from flightsw.messages.events import Event
 from flightsw.plugins import PluginError
-from groundsim.drivers.board_values import BoardValues
 from groundsim.drivers.command_limits import LimitWatch, past_limit_event
-from groundsim.drivers.line_faults import BadLine
-from groundsim.drivers.lockstep import Lockstep
 from groundsim.drivers.paced import Paced
-from groundsim.drivers.watched import WatchedPeer
 from groundsim.simulator import SimulationError, Simulator
-from hil.boards.peers import greet, peer_for, unread_sensors
-from hil.connection import BOOT_S, Connection
+from hil.boards.peers import unread_sensors
+from hil.connection import Connection
 from hil.console import Display
 from hil.errors import InputError
 from hil.metrics.pointing import Goals, PointingMeter
@@ -31,20 +26,22 @@ from hil.record.folder import RunFolder, save_summary
 from hil.record.journal import Journal
 from hil.running.dashboard import dashboard_lines
 from hil.running.divergence import divergence_text
-from hil.running.line_budget import assisted_bytes, check_fit
+from hil.running.linked import Linked
 from hil.running.one_core import on_one_core
 from hil.running.recorder import Recorder, interrupts_deferred
 from hil.running.refusal import SlewRefusedError, end_if_slew_refused
+from hil.running.resets import Driver, Restartable, WithResets
 from hil.scenario.advice import warnings_for
 
 _RECORD_EVERY_S = 0.25
-_BENCH_EVENTS = ("run_started", "run_ended", "connected", "advice", "command_past_limit")
-
-
-class Driver(Protocol):
-    simulator: Simulator
-
-    def advance(self, ticks: int) -> bool: ...
+_BENCH_EVENTS = (
+    "run_started",
+    "run_ended",
+    "connected",
+    "advice",
+    "command_past_limit",
+    "unplanned_reset",
+)
 
 
 def fly(
@@ -101,7 +98,8 @@ class _Run:
         ending: dict[str, Any] = {"status": "complete"}
         try:
             with self._cleanup:
-                self._loop(*self._prepare())
+                driver, meter = self._prepare()
+                self._loop(WithResets(driver, self._scenario.file.faults, self._event), meter)
         except (SlewRefusedError, InputError, LinkSetupError) as error:
             ending = {"status": "refused", "level": "error", "error": str(error)}
         except (LinkLostError, SimulationError) as error:
@@ -117,7 +115,7 @@ class _Run:
                 ending["error"] = self._recorder.with_last_words(ending["error"])
             self._event({"event": "run_ended", **ending})
 
-    def _prepare(self) -> tuple[Driver, PointingMeter]:
+    def _prepare(self) -> tuple[Restartable, PointingMeter]:
         """Both sides load their kernels at the same time."""
         loading = in_background(
             lambda: (
@@ -125,7 +123,7 @@ class _Run:
                 PointingMeter(self._scenario, self._goals),
             )
         )
-        session, connection, file = self._session, self._connection, self._scenario.file
+        session, connection = self._session, self._connection
         if self._library is not None:
             return self._load_library(self._library, loading)
         if session is None or connection is None:
@@ -139,38 +137,18 @@ class _Run:
 
         if connection.child is None:
             self._display.say(f"Waiting for the flight software on {connection.transport.name}")
-        wait_s = connection.wait_s or max(BOOT_S, file.link.timeout_s)
-        welcome = greet(session, self._scenario, wait_s, self._speed is not None)
-        self._connected(welcome, connection.side)
+        linked = Linked(session, connection, self._scenario, self._speed, self._event, self._hold)
+        self._connected(linked.welcome, connection.side)
         simulator, meter = wait_for(loading, "starting", self._hold)
-        choosing = in_background(
-            peer_for, welcome, simulator, self._scenario, session, self._peer_event
-        )
-        peer = wait_for(choosing, "starting", self._hold)
+        linked.start(simulator, self._peer_event)
         if connection.child is None:
-            self._recorder.add_values(values := BoardValues(welcome.get("values") or []))
-            peer = watched = WatchedPeer(peer, simulator, values)
-            self._limit_watch = watched.limit_watch
-        if file.link.faulty:
-            session.transport = BadLine(
-                session.transport,
-                file.link,
-                file.seed,
-                lambda: simulator.tick * file.step_s,
-                self._speed or 1.0,
-            )
-        if self._speed is None:
-            return Lockstep(simulator, session, peer), meter
-        if peer.kind == Kind.ESTIMATE:
-            check_fit(self._scenario, connection.baud, self._speed, assisted_bytes(self._scenario))
-        keep_cycles_short()
-        hold_s = 3 * file.step_s if file.link.hold_s is None else file.link.hold_s
-        self._pacer = Paced(simulator, session, peer, self._speed, hold_s)
-        return self._pacer, meter
+            self._recorder.add_values(linked.values)
+        self._limit_watch, self._pacer = linked.limit_watch, linked.pacer
+        return linked, meter
 
     def _load_library(
         self, path: Path, loading: Future[tuple[Simulator, PointingMeter]]
-    ) -> tuple[Driver, PointingMeter]:
+    ) -> tuple[Restartable, PointingMeter]:
         from hil.library.driver import LibraryDriver
         from hil.library.process import start_launcher
 

@@ -80,5 +80,7 @@ class Requirements(PointingRequirements):
     """The number of ticks whose command did not come in time. Only `--realtime` measures it."""
     commands_past_limit: NotNegative | None = None
     """The ticks at which a board or library asked more than an actuator gives. By default 0."""
+    unplanned_resets: NotNegative | None = None
+    """How often a board restarted by itself in mid-run. By default 0."""
     commands_refused: NotNegative | None = None
     """The number of `[[commands]]` that it refused."""

@@ -25,7 +25,7 @@ from flightsw.vehicle.settings import Spacecraft
 from groundsim.config import Initial, TrueEnvironment
 from groundsim.drivers.line_faults import Link
 from groundsim.parts import Parts
-from groundsim.timeline import TimedFault, TimedTelecommand, tick_at
+from groundsim.timeline import COMPUTER, TimedFault, TimedTelecommand, tick_at
 from groundsim.truth import Truth
 from hil.scenario.dispersions import Dispersions
 from hil.scenario.orbits import ORBIT_FORMS, Orbit
@@ -175,10 +175,10 @@ class ScenarioFile(Table):
                 if part and getattr(self, "charge" if part == "electrodynamic" else part) is None:
                     raise ValueError(f"{table}.{key} needs [{part}], and none are fitted")
         for index, fault in enumerate(self.faults):
-            if not any(map(fault.covers, self.fitted_parts)):
+            if not any(map(fault.covers, [*self.fitted_parts, COMPUTER])):
                 raise ValueError(
                     f"faults[{index}].part: {fault.part[:40]!r} is not fitted; "
-                    f"these are: {', '.join(self.fitted_parts) or 'none'}"
+                    f"these are: {', '.join([*self.fitted_parts, COMPUTER])}"
                 )
         names, fitted = part_names(self.coils), self.fitted_parts
         for index, order in enumerate(self.commands):

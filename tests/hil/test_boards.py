@@ -35,7 +35,7 @@ def hil(capsys, monkeypatch):
     """In this process, which saves each command's start."""
     monkeypatch.setattr("hil.cli.prepare_process", lambda: None)
     monkeypatch.setattr("hil.cli.signal.signal", lambda *_: None)
-    monkeypatch.setattr("hil.running.runner.keep_cycles_short", lambda: None)
+    monkeypatch.setattr("hil.running.linked.keep_cycles_short", lambda: None)
 
     def command(*words):
         status = execute(hil_parser().parse_args([*map(str, words), "--json"]))

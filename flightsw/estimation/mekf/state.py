@@ -45,6 +45,9 @@ class Mekf(Record):
     running: bool
     kalman: Kalman
     prior_variance: Array = shaped(MOST_STATES)
+    recalled_offset: Array = shaped(MOST_STATES)
+    """As learnt before a reset, for the next start alone. Its prior is as wide as ever, because
+    variances without their correlations would make the filter too sure."""
     q_ib: Array = shaped(4)
     momentum_b_nms: Array = shaped(3)
     offset: Array = shaped(MOST_STATES)
@@ -236,7 +239,8 @@ def start_mekf(
     clear(p, mekf.kalman.width)
     for state in range(MOST_STATES):
         p[state, state] = mekf.prior_variance[state]
-        mekf.offset[state] = mekf.kalman.correction[state] = 0.0
+        mekf.offset[state], mekf.kalman.correction[state] = mekf.recalled_offset[state], 0.0
+        mekf.recalled_offset[state] = 0.0
     mekf.offset[TEMPERATURE] = temperature_k
     if mekf.thermal.is_measured:
         p[TEMPERATURE, TEMPERATURE] = 0.0
