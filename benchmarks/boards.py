@@ -64,7 +64,7 @@ def measure_firmware() -> Iterator[Result]:
 def _measure_board(board: str, runs: dict[str, tuple[str, ...]]) -> Iterator[Result]:
     standalone = board == "qemu-standalone"
     with tempfile.TemporaryDirectory() as folder:
-        image = emulator.build(Path(folder), standalone)
+        image = emulator.build(Path(folder), board)
         sizes = subprocess.check_output(["arm-none-eabi-size", image])
         code, data, zeroed = map(int, sizes.splitlines()[1].split()[:3])
         sizes_text = f"{code + data}; {data + zeroed} bytes"

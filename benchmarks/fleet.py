@@ -15,6 +15,7 @@ import multiprocessing
 import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -89,17 +90,19 @@ def measure() -> Iterator[Result]:
             yield f"{kind}, not flown to its end: {failure}", "", ""
 
 
-def score(kind: str, seeds: range, options: Sequence[str]) -> dict[str, Any]:
-    one = functools.partial(fly, kind=kind, options=options)
+def score(
+    kind: str, seeds: range, options: Sequence[str], library: Path | None = None
+) -> dict[str, Any]:
+    one = functools.partial(fly, kind=kind, options=options, library=library)
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
         return figures_of(list(pool.map(one, seeds)))
 
 
-def fly(seed: int, kind: str, options: Sequence[str]) -> Flight:
+def fly(seed: int, kind: str, options: Sequence[str], library: Path | None = None) -> Flight:
     scenario = variant(seed, kind, *options)
     try:
         with warnings.catch_warnings(action="ignore"):
-            run = hil.run(scenario)
+            run = hil.run(scenario, library=library)
     except (hil.InputError, hil.RunError) as error:
         return Flight(seed, failure=str(error)[:200])
     rows = run.arrays()

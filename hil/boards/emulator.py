@@ -1,4 +1,4 @@
-"""Building either firmware for a Cortex-M4F, and running it in QEMU."""
+"""Building each firmware for its Cortex-M, and running it in QEMU."""
 
 import contextlib
 import re
@@ -8,9 +8,12 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+from flightsw.link.serial_line import SerialTransport
+from flightsw.link.serial_ports import open_device
 from flightsw.link.transport import DEFAULT_BAUD
 from hil.boards.project import FIRMWARE as FIRMWARE
 from hil.boards.project import write_project
+from hil.boards.shared_line import RAM_BYTES, SharedLine, create_ram
 from hil.connection import Connection, connect_to
 from hil.errors import InputError
 
@@ -23,12 +26,12 @@ _ARM_FLAGS = (
 )
 # A multiplexer buffers the bytes for the UART, which doubles their speed. No byte is its escape.
 _QEMU = (
-    "qemu-system-arm -M mps2-an386 -nodefaults -display none -monitor none -nic none "
+    "qemu-system-arm -nodefaults -display none -monitor none -nic none "
     "-chardev pty,id=line,mux=on -echr 256 -serial chardev:line"
 )
-_ICOUNT = "-icount shift=6"
+_CORTEX_M4F, _CORTEX_M7 = "-M mps2-an386 -icount shift=6", "-M mps2-an500 -icount shift=0"
 TICKS_PER_INSTRUCTION = 1.6
-"""Of the 25 MHz SysTick, with 64 ns to an instruction."""
+"""Of the M4F's 25 MHz SysTick, with 64 ns to an instruction."""
 _START_S = 20.0
 
 
@@ -40,14 +43,18 @@ def missing_tools() -> str | None:
     return f"the emulated board needs: apt install {packages}"
 
 
-def build(folder: Path, standalone: bool = False) -> Path:
-    """The standalone firmware is built as a user builds it, from the project that is written."""
+def build(folder: Path, board: str = "qemu") -> Path:
+    """All but the tracker are built as a user builds them, from the project that is written."""
     if (missing := missing_tools()) is not None:
         raise InputError(missing)
     image = folder / "firmware.elf"
-    if standalone:
+    command = ["make", "-s", "-C", str(folder), "firmware"]
+    if board == "qemu-full":
+        from hil.boards.full.project import write_full_project  # which loads the flight code
+
+        write_full_project(folder)
+    elif board == "qemu-standalone":
         write_project(folder)
-        command = ["make", "-s", "-C", str(folder), "firmware"]
     else:
         sources = [*PORTABLE_SOURCES, FIRMWARE / "port_mps2.c", "-T", FIRMWARE / "mps2.ld"]
         command = ["arm-none-eabi-gcc", *C_FLAGS, *_ARM_FLAGS.split(), *map(str, sources)]
@@ -59,25 +66,42 @@ def build(folder: Path, standalone: bool = False) -> Path:
 
 
 @contextlib.contextmanager
-def emulated_board(baud: int = DEFAULT_BAUD, standalone: bool = False) -> Iterator[Connection]:
+def emulated_board(baud: int = DEFAULT_BAUD, board: str = "qemu") -> Iterator[Connection]:
+    with tempfile.TemporaryDirectory(prefix="hil-") as scratch:
+        image, ram = build(Path(scratch), board), Path(scratch, "ram")
+        if board != "qemu-full":
+            with _qemu(image, _CORTEX_M4F) as device, connect_to(device, baud, _START_S) as line:
+                yield line
+            return
+        create_ram(ram)
+        shared = f"-object memory-backend-file,id=ram,mem-path=ram,share=on,size={RAM_BYTES}"
+        with _qemu(image, f"{_CORTEX_M7} -M memory-backend=ram {shared}") as device:
+            transport = SerialTransport(
+                device, lambda: SharedLine(ram, open_device(device, baud, exclusive=True)), baud
+            )
+            with contextlib.closing(transport):
+                yield Connection(transport, _START_S, baud=baud)
+
+
+@contextlib.contextmanager
+def _qemu(image: Path, machine: str) -> Iterator[str]:
+    """The device of its UART. It runs in the image's folder."""
     # The shell ends QEMU when our end of its input closes, also if we are killed.
-    script = f'{_QEMU} {_ICOUNT} -kernel "$0" & exec >/dev/null 2>&1; read -r _; kill $!; wait'
-    with tempfile.TemporaryDirectory(prefix="hil-") as folder:
-        command = ["sh", "-c", script, str(build(Path(folder), standalone))]
-        with subprocess.Popen(
-            command,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-            start_new_session=True,
-        ) as shell:
-            said = ""
-            for line in shell.stdout or ():
-                said += line
-                if device := re.search(r"redirected to (\S+)", line):
-                    break
-            else:
-                raise InputError(f"QEMU did not start: {said.strip()}")
-            with connect_to(device[1], baud, _START_S) as connection:
-                yield connection
+    script = f'{_QEMU} {machine} -kernel "$0" & exec >/dev/null 2>&1; read -r _; kill $!; wait'
+    with subprocess.Popen(
+        ["sh", "-c", script, str(image)],
+        cwd=image.parent,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        start_new_session=True,
+    ) as shell:
+        said = ""
+        for line in shell.stdout or ():
+            said += line
+            if device := re.search(r"redirected to (\S+)", line):
+                break
+        else:
+            raise InputError(f"QEMU did not start: {said.strip()}")
+        yield device[1]

@@ -79,9 +79,13 @@ def peer_for(
             from hil.boards.standalone import PlannedPeer
 
             return PlannedPeer(simulator, scenario.flight, session, welcome, on_event)
+        case {"needs": ["parameters"]}:
+            from hil.boards.full.peer import FullPeer
+
+            return FullPeer(simulator, scenario.flight, session, welcome, on_event)
         case {"needs": [_, *_] as needs}:
             raise LinkSetupError(
-                f"the flight side needs {needs}; the host gives plans, or plans and estimates, "
-                "to one that states its max_plan_bytes"
+                f"the flight side needs {needs}; the host gives parameters; or plans, or plans and "
+                "estimates, to one that states its max_plan_bytes"
             )
     return DirectPeer(simulator, on_event, welcome)

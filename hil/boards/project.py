@@ -3,13 +3,14 @@
 import contextlib
 import os
 import textwrap
+from collections.abc import Iterable
 from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
 
 from hil.errors import InputError
-from hil.record.writing import write_text
+from hil.record.writing import naming
 
 FIRMWARE = Path(__file__).resolve().parents[1] / "firmware"
 _STANDALONE = FIRMWARE / "standalone"
@@ -35,21 +36,33 @@ def project_files() -> dict[str, str]:
 
 def write_project(folder: Path) -> list[str]:
     """Returns the files' paths in it. Nothing is written if any of them is there already."""
+    files = project_files()
+    check_free(folder, files)
+    write_files(folder, {name: text.encode() for name, text in files.items()})
+    return sorted(files)
+
+
+def check_free(folder: Path, names: Iterable[str]) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: is a file, not a folder")
-    files = project_files()
-    if taken := [name for name in files if os.path.lexists(folder / name)]:
+    if taken := [name for name in names if os.path.lexists(folder / name)]:
         raise InputError(f"{folder}: already holds {taken[0]}, and is left as it is")
+
+
+def write_files(folder: Path, files: dict[str, bytes]) -> None:
+    """All or none: half a project would stand in the way of the next try."""
+    drafts = {name: folder / f"{name}.{os.getpid()}.part" for name in files}
     try:
-        for name, text in files.items():
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            write_text(folder / name, text)
-    except BaseException:  # half a project would stand in the way of the next try
-        for name in files:
+        for name, draft in drafts.items():
+            draft.parent.mkdir(parents=True, exist_ok=True)
+            with naming(folder / name):
+                draft.write_bytes(files[name])
+        for name, draft in drafts.items():
+            draft.replace(folder / name)
+    finally:
+        for draft in drafts.values():
             with contextlib.suppress(OSError):
-                (folder / name).unlink()
-        raise
-    return sorted(files)
+                draft.unlink()
 
 
 def _folder_of(source: Path) -> str:

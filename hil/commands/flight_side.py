@@ -47,7 +47,7 @@ class FlightSide:
     def connected(self) -> Iterator[Connection | None]:
         """For one run. A fused run and a library have no connection."""
         if self.board:
-            with emulated_board(self.baud, standalone=self.board == "qemu-standalone") as board:
+            with emulated_board(self.baud, self.board) as board:
                 wait_s = self.wait_s or board.wait_s
                 yield dataclasses.replace(board, side=self.board, wait_s=wait_s)
         elif self.port is not None:

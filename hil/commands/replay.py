@@ -6,6 +6,7 @@ import re
 from argparse import Namespace
 from typing import Any
 
+from hil.commands.arguments.flying import BOARDS
 from hil.commands.flight_side import FlightSide, flight_side
 from hil.commands.output import NOT_MET, emit
 from hil.console import Display
@@ -68,8 +69,8 @@ def _side_that_flew(folder: RunFolder) -> FlightSide:
         return FlightSide("fused")
     if not connected:
         raise InputError(f"{folder.path}: holds no commands")
-    if side in ("qemu", "qemu-standalone") or software == "swarmpoint reference firmware":
-        return FlightSide(board="qemu-standalone" if side == "qemu-standalone" else "qemu")
+    if side in BOARDS or software == "swarmpoint reference firmware":
+        return FlightSide(board=side if side in BOARDS else "qemu")
     if re.match(r"swarmpoint \d", software):
         return FlightSide("zmq")
     raise InputError(

@@ -5,6 +5,7 @@ import re
 import shlex
 import tomllib
 from argparse import Namespace
+from pathlib import Path
 
 import tomli_w
 
@@ -53,10 +54,14 @@ def init(arguments: Namespace) -> int:
 
 def firmware(arguments: Namespace) -> int:
     folder = arguments.folder
-    files = write_project(folder)
+    if arguments.scenario is not None and not arguments.full:
+        raise InputError("--scenario goes with --full")
+    files = _write_full(folder, arguments.scenario) if arguments.full else write_project(folder)
     here, scenario, library = (
         shlex.quote(str(folder / name)) for name in ("", "tumble.toml", "libflight.so")
     )
+    if arguments.full:
+        scenario = shlex.quote(arguments.scenario or "realistic-6u")
     lines = [
         f"Wrote {len(files)} files to {folder}; its README.md is the guide. To build and fly it:",
         f"  make -C {here} library",
@@ -64,3 +69,10 @@ def firmware(arguments: Namespace) -> int:
     ]
     emit(arguments, {"folder": str(folder), "files": files}, lines)
     return 0
+
+
+def _write_full(folder: Path, scenario: str | None) -> list[str]:
+    from hil.boards.full.project import write_full_project  # the other commands need no numba
+    from hil.scenario.loading import load_scenario
+
+    return write_full_project(folder, None if scenario is None else load_scenario(scenario).flight)

@@ -3,8 +3,6 @@
 #include "crc.h"
 #include "port.h"
 
-static const uint32_t CRC_RESIDUE = 0x2144DF1C;
-
 static void append(Deframer *deframer, uint8_t byte) {
     if (deframer->length == MAX_FRAME_BYTES) deframer->too_long = true;
     else deframer->bytes[deframer->length++] = byte;
@@ -13,7 +11,7 @@ static void append(Deframer *deframer, uint8_t byte) {
 static size_t end_frame(Deframer *deframer) {
     size_t length = deframer->length;
     bool sound = !deframer->too_long && deframer->left_in_block == 0 && length > CRC_BYTES &&
-                 crc32_of(deframer->bytes, length) == CRC_RESIDUE;
+                 crc32_of(deframer->bytes, length) == CRC32_RESIDUE;
     deframer->damaged_frames += deframer->begun && !sound;
     deframer->length = deframer->left_in_block = 0;
     deframer->zero_due = deframer->begun = deframer->too_long = false;

@@ -112,7 +112,7 @@ static const char *tick(Reader *body, Writer *reply) {
 }
 
 int main(void) {
-    static const FlightSide tracker = {ESTIMATE, NULL, start, welcome, tick, take_plan_piece};
+    static const FlightSide tracker = {ESTIMATE, NULL, start, welcome, tick, take_plan_piece, NULL};
     port_init();
     serve(&tracker);
     return 0;

@@ -150,6 +150,11 @@ void write_packed(Writer *writer, const uint8_t *bytes, size_t length) {
     while (length--) put(writer, *bytes++, 1);
 }
 
+void write_bytes(Writer *writer, const void *bytes, uint16_t length) {
+    put(writer, 0xC50000u | length, 3);
+    write_packed(writer, bytes, length);
+}
+
 void write_text(Writer *writer, const char *text) {
     uint32_t length = strlen(text) < 255 ? (uint32_t)strlen(text) : 255;
     if (length < 32) put(writer, 0xA0 | length, 1);

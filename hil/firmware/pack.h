@@ -23,7 +23,9 @@ void skip_value(Reader *reader);
 /* At a map: moves on to the value of a key, or fails. Dots lead into inner maps. */
 void find_key(Reader *reader, const char *key);
 
-enum { MAX_REPLY_BYTES = 768 };
+#ifndef MAX_REPLY_BYTES
+#define MAX_REPLY_BYTES 768
+#endif
 
 typedef struct {
     uint8_t bytes[MAX_REPLY_BYTES + 4]; /* and the CRC */
@@ -36,6 +38,7 @@ void write_unsigned(Writer *writer, uint32_t value);
 void write_number(Writer *writer, float value);
 void write_text(Writer *writer, const char *text);
 void write_double(Writer *writer, double value);
+void write_bytes(Writer *writer, const void *bytes, uint16_t length);
 /* Values that are packed already. */
 void write_packed(Writer *writer, const uint8_t *bytes, size_t length);
 

@@ -11,6 +11,9 @@ static const FlightSide *side;
 static Deframer line;
 static uint32_t session, last_sequence, longest_step_ticks;
 static Writer reply, last_command;
+static Envelope put_off;
+static volatile bool is_put_off;
+const char NOT_YET[] = "planning";
 
 static Writer *begin(uint32_t kind, const Envelope *request) {
     reply.length = 0;
@@ -32,6 +35,7 @@ static void refuse(const Envelope *request, const char *reason) {
 static void on_hello(const Envelope *request, Reader *body) {
     if (request->session != session || session == 0) {
         const char *refusal = side->start(body);
+        is_put_off = false;
         session = refusal ? 0 : request->session;
         if (refusal) {
             refuse(request, refusal);
@@ -71,9 +75,11 @@ static void on_plan_piece(const Envelope *request, Reader *body) {
     send(&reply);
 }
 
-static void on_tick(const Envelope *request, Reader *body) {
+static void answer_tick(const Envelope *request, Reader *body) {
     if (request->sequence > last_sequence) {
         const char *refusal = side->tick(body, begin(COMMAND, request));
+        put_off = *request;
+        if ((is_put_off = refusal == NOT_YET)) return;
         if (refusal) {
             refuse(request, refusal);
             return;
@@ -84,7 +90,29 @@ static void on_tick(const Envelope *request, Reader *body) {
     if (request->sequence == last_sequence && last_sequence > 0) send(&last_command);
 }
 
+static void on_tick(const Envelope *request, Reader *body) {
+    if (!is_put_off) answer_tick(request, body);
+    if (is_put_off) session_say_wait();
+}
+
+bool session_is_put_off(void) { return is_put_off; }
+
+void session_go_on(void) {
+    if (is_put_off) answer_tick(&put_off, NULL);
+}
+
+void session_say_wait(void) {
+    write_text(begin(WAIT, &put_off), NOT_YET);
+    send(&reply);
+}
+
 static void on_bye(const Envelope *request) {
+    is_put_off = false;
+    if (side->goodbye) {
+        side->goodbye(begin(BYE, request), line.damaged_frames);
+        send(&reply);
+        return;
+    }
     write_map(begin(BYE, request), 2);
     write_text(&reply, "frames_corrupt");
     write_unsigned(&reply, line.damaged_frames);
@@ -127,10 +155,14 @@ void note_step(uint32_t started_ticks) {
     if (ticks > longest_step_ticks) longest_step_ticks = ticks;
 }
 
+void session_begin(const FlightSide *given) { side = given; }
+
+void session_take(uint8_t byte) {
+    size_t length = deframer_take(&line, byte);
+    if (length > 0) on_message(length);
+}
+
 void serve(const FlightSide *given) {
-    side = given;
-    for (int byte; (byte = port_read()) >= 0;) {
-        size_t length = deframer_take(&line, (uint8_t)byte);
-        if (length > 0) on_message(length);
-    }
+    session_begin(given);
+    for (int byte; (byte = port_read()) >= 0;) session_take((uint8_t)byte);
 }

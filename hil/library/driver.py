@@ -21,6 +21,7 @@ from hil.library.loop import BURST_TICKS, DIVERGED, UNKNOWN_MODE
 from hil.library.process import LibraryFaultError, LibraryProcess
 
 if TYPE_CHECKING:
+    from hil.boards.full.ground import Ground
     from hil.boards.planning import GroundPlanner
 
 
@@ -89,7 +90,8 @@ class LibraryDriver:
         try:
             self.welcome = self._start(config)
             """What the library says of itself, with the keys of a board's welcome."""
-            self._planner = self._planner_for(config)
+            self._ground = self._ground_for(config)
+            self._planner = None if self._ground else self._planner_for(config)
         except BaseException:
             self.close()
             raise
@@ -105,7 +107,7 @@ class LibraryDriver:
         if planner and first_tick >= planner.due_tick:
             self._supply_plan(planner)
         for keys in self.simulator.telecommands():
-            self._tell(self._call("flight_telecommand", "telecommand", keys), first_tick)
+            self._send(keys, first_tick)
         ticks = min(ticks, planner.due_tick - first_tick) if planner else ticks
         self._lend_plant()
         try:
@@ -125,7 +127,10 @@ class LibraryDriver:
         if planner and count:
             planner.note_values(first_tick + count - 1, self._shared.burst[0].values[count - 1])
         for event in events:
-            self._tell(event, first_tick + count - 1)
+            worded = (
+                self.simulator.in_true_time(self._ground.words(event)) if self._ground else event
+            )
+            self._tell(worded, first_tick + count - 1)
         return bool(ending != DIVERGED)
 
     def close(self) -> None:
@@ -140,6 +145,28 @@ class LibraryDriver:
             raise InputError(f"{self._path}: {error}") from None
         except LibraryFaultError as fault:
             raise InputError(f"{self._path}: {fault} while it was loaded") from None
+
+    def _ground_for(self, config: FlightConfig) -> "Ground | None":
+        if self.welcome.get("needs") != ["parameters"]:
+            return None
+        from hil.boards.full.ground import Ground  # only then is there flight code in here
+
+        try:
+            ground = Ground(config, self.welcome)
+            self._call("onboard_load", "load_table", ground.table(lockstep=True))
+        except (LinkSetupError, InputError) as error:
+            raise InputError(f"{self._path}: {error}") from None
+        for event in ground.advice():
+            self._on_event(event)
+        return ground
+
+    def _send(self, keys: dict[str, Any], tick: int) -> None:
+        if self._ground is None:
+            self._tell(self._call("flight_telecommand", "telecommand", keys), tick)
+        elif not isinstance(order := self._ground.order(keys), bytes):
+            self._tell(order, tick)
+        elif not self._call("library_take_order", "take_order", order):
+            raise SimulationError(f"{self._path} takes no more ground commands in one step")
 
     def _planner_for(self, config: FlightConfig) -> "GroundPlanner | None":
         if "needs" not in self.welcome:

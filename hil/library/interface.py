@@ -103,7 +103,7 @@ class Library:
 
     def telecommand(self, keys: dict[str, Any]) -> Event:
         reason: bytes | None = b"the library has no flight_telecommand"
-        if hasattr(self._library, "flight_telecommand"):
+        if self.has("flight_telecommand"):
             packed = msgpack.packb(keys)
             reason = self._function("flight_telecommand", c_char_p)(packed, c_size_t(len(packed)))
         if reason is None:
@@ -125,8 +125,11 @@ class Library:
         self.command.event_count = 0
         return [{"event": "unnamed"} | event for event in events]
 
+    def has(self, function: str) -> bool:
+        return hasattr(self._library, function)
+
     def _function(self, name: str, result: Any) -> Any:
-        if not hasattr(self._library, name):
+        if not self.has(name):
             raise InputError(
                 f"has no function {name}; a flight library defines those of flight.h, "
                 "which `hil firmware` writes"

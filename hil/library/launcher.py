@@ -18,7 +18,7 @@ from typing import Any, NoReturn
 
 from flightsw.jit.kernel import start_numba
 from hil.errors import InputError
-from hil.library.interface import Library
+from hil.library.full import FullLibrary, open_library
 from hil.library.loop import SharedState, bind_loop, load_kernels
 
 
@@ -74,7 +74,7 @@ class _Flight:
         self._shared = shared
 
     def load(self, path: str) -> None:
-        self._library = Library(path)
+        self._library = open_library(path)
 
     def start(self, config: bytes) -> dict[str, Any]:
         library = self._library
@@ -89,6 +89,14 @@ class _Flight:
 
     def upload(self, number: int, start_s: float, plan: bytes) -> bool:
         return self._library.upload(number, start_s, plan)
+
+    def load_table(self, table: bytes) -> None:
+        assert isinstance(self._library, FullLibrary)
+        self._library.load_table(table)
+
+    def take_order(self, order: bytes) -> bool:
+        assert isinstance(self._library, FullLibrary)
+        return self._library.take_order(order)
 
     def advance(self, ticks: int) -> Any:
         return self._loop(ticks), self._library.command.mode, self._library.take_events()

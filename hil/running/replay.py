@@ -2,7 +2,7 @@
 
 import math
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,6 +24,8 @@ from hil.record.folder import JOURNAL, RunFolder, create_run_folder
 from hil.record.journal import read_journal
 from hil.running.runner import fly
 from hil.scenario.schema import ScenarioFile
+
+_Uplink = Callable[[list[Any]], list[Any]]
 
 
 class Comparison(NamedTuple):
@@ -95,12 +97,12 @@ def frames_again(
         extras = Extras.named_in(welcome.body)
         more |= extras._asdict()  # no more than the recorded frames hold
         now = session.open(config, connection.wait_s or max(BOOT_S, timeout_s), **more)
-        if (now.get("needs") or []) != (needs := welcome.body.get("needs") or []):
+        if _needs_of(now) != (needs := _needs_of(welcome.body)):
             raise InputError(
                 f"{folder.path}: its frames are for a flight side that needs {needs or 'nothing'} "
                 f"from the host, and this one needs {now.get('needs') or 'nothing'}"
             )
-        taken = Extras.named_in(now)
+        taken, uplink = Extras.named_in(now), _uplink(folder, welcome.body, now, session)
         if unread := set(sensors_beyond(min(taken.parts, extras.parts), folder.scenario)) - set(
             sensors_beyond(max(taken.parts, extras.parts), folder.scenario)
         ):
@@ -108,7 +110,7 @@ def frames_again(
                 f"{folder.path}: only one of the flight side that flew it and this one reads "
                 f"sensors.{min(unread)}, so its frames do not suit this one"
             )
-        for each in _exchanges(folder, welcome.session, session, display):
+        for each in _exchanges(folder, welcome.session, session, display, uplink):
             if taken.estimate_rate != extras.estimate_rate:  # what both send is compared
                 shared = each.fields.index("estimate_rate_x_rad_s")
                 yield each._replace(
@@ -122,8 +124,33 @@ def frames_again(
         session.close()
 
 
+def _needs_of(welcome: dict[str, Any]) -> Any:
+    """A parameter table is made anew from the scenario, so it does not depend on the frames."""
+    return [] if welcome.get("needs") == ["parameters"] else welcome.get("needs") or []
+
+
+def _uplink(
+    folder: RunFolder, then: dict[str, Any], now: dict[str, Any], session: HostSession
+) -> _Uplink | None:
+    """If either side is the whole flight software on a board, which takes a table and orders."""
+    if ["parameters"] not in (then.get("needs"), now.get("needs")):
+        return None
+    from hil.boards.full.ground import Ground
+    from hil.boards.full.peer import send_table, with_orders
+
+    ground = Ground(folder.scenario.flight, now) if now.get("needs") else None
+    if ground:
+        send_table(session, ground.table(lockstep=not then.get("realtime")))
+
+    def translated(recorded: list[Any]) -> list[Any]:
+        plain = [{key: each[key] for key in each if key != "order"} for each in recorded]
+        return with_orders(ground, plain, lambda refusal: None) if ground else plain
+
+    return translated
+
+
 def _exchanges(
-    folder: RunFolder, number: int, session: HostSession, display: Display
+    folder: RunFolder, number: int, session: HostSession, display: Display, uplink: _Uplink | None
 ) -> Iterator[Comparison]:
     answers = (
         each
@@ -134,7 +161,7 @@ def _exchanges(
     for _, kind, _, sequence, body in _messages(folder, sent=True):
         if recorded is None:  # the run broke off here
             return
-        if kind == Kind.PLAN:
+        if kind == Kind.PLAN and not uplink:
             session.ask(Kind.PLAN, body)
         elif kind in (Kind.SENSORS, Kind.ESTIMATE) and sequence > session.sequence:
             while recorded is not None and recorded.sequence < sequence:
@@ -142,6 +169,8 @@ def _exchanges(
             if recorded is None:
                 return
             session.sequence = sequence - 1
+            if uplink and body[1]:
+                body[1] = uplink(body[1])
             now = session.exchange(Kind(kind), body)
             if recorded.sequence == sequence:
                 yield Comparison(sequence - 1, fields, _numbers(recorded.body), _numbers(now))

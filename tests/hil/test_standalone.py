@@ -249,7 +249,7 @@ def test_in_96_kb_and_with_no_heap_the_emulated_board_ends_the_tumble(project, m
 
     original, symbols, scenario = emulator.build, [], shipped(TUMBLE, *SHORT)
     monkeypatch.setattr(emulator, "build", build)
-    with emulator.emulated_board(standalone=True) as connection:
+    with emulator.emulated_board(board="qemu-standalone") as connection:
         board = fly_c(scenario, connection=connection)
     assert int(symbols[symbols.index("stack_top") - 2], 16) - 0x20000000 <= 96_000
     assert not {"malloc", "_malloc_r", "_sbrk"} & set(symbols)

@@ -7,7 +7,7 @@ from flightsw.cli import add_security_options, add_wire_options
 from hil.commands.arguments.common import NewCommand, add_out, add_overrides, add_scenario
 
 _LINKS = ("zmq", "serial", "fused")
-_BOARDS = ("qemu", "qemu-standalone")
+BOARDS = ("qemu", "qemu-standalone", "qemu-full")
 
 
 def add_flying_commands(command: NewCommand) -> None:
@@ -59,7 +59,7 @@ def add_flight_side(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--port", metavar="DEVICE", help="a board: a serial device, socket://, rfc2217:// or tcp://"
     )
-    group.add_argument("--board", choices=_BOARDS, help="the reference firmware, emulated")
+    group.add_argument("--board", choices=BOARDS, help="one of our firmwares, emulated")
     group.add_argument(
         "--library", type=Path, metavar="FILE", help="C flight software, as a library"
     )

@@ -20,10 +20,16 @@ def add_set_up_commands(command: NewCommand) -> None:
     keys = command("keys", "boards:keys", "make CURVE keys for a link beyond loopback")
     keys.add_argument("folder", type=Path, metavar="DIR")
 
-    firmware = command(
-        "firmware", "scenarios:firmware", "write the C flight software as a project to change"
-    )
+    firmware = command("firmware", "scenarios:firmware", "write flight software as a C project")
     firmware.add_argument("folder", type=Path, metavar="DIR")
+    firmware.add_argument(
+        "--full",
+        action="store_true",
+        help="the whole flight software, compiled from the Python, in place of the small C",
+    )
+    firmware.add_argument(
+        "--scenario", metavar="SCENARIO", help="with --full: also its parameter table, as C"
+    )
 
     command("scenarios", "scenarios:scenarios", "list the scenarios that ship")
     command("schema", "scenarios:schema", "print the JSON Schema of a scenario, for editors")

@@ -204,7 +204,7 @@ static const char *tick(Reader *body, Writer *reply) {
 }
 
 int main(void) {
-    static const FlightSide side = {SENSORS, take_config_piece, start, welcome, tick, flight_plan_piece};
+    static const FlightSide side = {SENSORS, take_config_piece, start, welcome, tick, flight_plan_piece, NULL};
     port_init();
     serve(&side);
     return 0;

@@ -1,0 +1,33 @@
+"""The process that compiles the board's kernels into a zip of object files."""
+
+import sys
+import zipfile
+
+
+def export(path: str) -> None:
+    from flightsw.jit.internals import export
+
+    export.treat_kernels_as_formulas()
+
+    import numpy as np
+
+    from flightsw.executive.board.kernels import board_plan, board_tick
+    from flightsw.messages.frames import ActuatorCommand, SensorFrame
+    from flightsw.messages.telecommand import Order
+    from hil.boards.full.layout import MEMORY
+
+    memory = [np.zeros(1, kind.dtype) for kind in MEMORY.values()]
+    frames = [np.zeros(1, kind.dtype) for kind in (SensorFrame, ActuatorCommand)]
+    code = export.portable_code(
+        {
+            "kernel_tick": (board_tick, [*memory, *frames, np.zeros(0, Order.dtype)]),
+            "kernel_plan": (board_plan, memory[1:]),
+        }
+    )
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as objects:
+        objects.writestr("cortex-m7.o", export.object_file(code, export.CORTEX_M7))
+        objects.writestr("host.o", export.object_file(code, export.host_target()))
+
+
+if __name__ == "__main__":
+    export(sys.argv[1])
