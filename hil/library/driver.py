@@ -73,12 +73,16 @@ class LibraryDriver:
         self._open()
 
     def restart(self, damages_memory: bool) -> None:
-        """In a new process, so that nothing of its memory is left."""
+        """In a new process. Nothing of its memory is left, but the block that ours keeps."""
+        block = self._call("onboard_kept", "full", "kept_block") if self._ground else None
         self.close()
         try:
             self._open()
         except InputError as error:
             raise SimulationError(f"{error}, at a reset") from None
+        if block is not None:
+            given = bytes([block[0] ^ damages_memory]) + block[1:]
+            self._call("onboard_restore", "full", "restore", given)
 
     def rest(self) -> None:
         if self._values:
@@ -153,7 +157,7 @@ class LibraryDriver:
 
         try:
             ground = Ground(config, self.welcome)
-            self._call("onboard_load", "load_table", ground.table(lockstep=True))
+            self._call("onboard_load", "full", "load_table", ground.table(lockstep=True))
         except (LinkSetupError, InputError) as error:
             raise InputError(f"{self._path}: {error}") from None
         for event in ground.advice():
@@ -165,7 +169,7 @@ class LibraryDriver:
             self._tell(self._call("flight_telecommand", "telecommand", keys), tick)
         elif not isinstance(order := self._ground.order(keys), bytes):
             self._tell(order, tick)
-        elif not self._call("library_take_order", "take_order", order):
+        elif not self._call("library_take_order", "full", "take_order", order):
             raise SimulationError(f"{self._path} takes no more ground commands in one step")
 
     def _planner_for(self, config: FlightConfig) -> "GroundPlanner | None":

@@ -23,6 +23,18 @@ class FullLibrary(Library):
         if reason := self._function("onboard_load", c_char_p)(table, c_size_t(len(table))):
             raise InputError(f"refused the run: {reason.decode()}")
 
+    def kept_block(self) -> bytes:
+        return ctypes.string_at(*self._kept())
+
+    def restore(self, block: bytes) -> None:
+        address, size = self._kept()
+        ctypes.memmove(address, block, min(size, len(block)))
+        self._function("onboard_restore", c_bool)()
+
+    def _kept(self) -> tuple[int, int]:
+        size = c_size_t()
+        return self._function("onboard_kept", c_void_p)(ctypes.byref(size)), size.value
+
     def take_order(self, order: bytes) -> bool:
         return bool(self._function("library_take_order", c_bool)(order))
 

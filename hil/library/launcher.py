@@ -18,7 +18,7 @@ from typing import Any, NoReturn
 
 from flightsw.jit.kernel import start_numba
 from hil.errors import InputError
-from hil.library.full import FullLibrary, open_library
+from hil.library.full import open_library
 from hil.library.loop import SharedState, bind_loop, load_kernels
 
 
@@ -90,13 +90,9 @@ class _Flight:
     def upload(self, number: int, start_s: float, plan: bytes) -> bool:
         return self._library.upload(number, start_s, plan)
 
-    def load_table(self, table: bytes) -> None:
-        assert isinstance(self._library, FullLibrary)
-        self._library.load_table(table)
-
-    def take_order(self, order: bytes) -> bool:
-        assert isinstance(self._library, FullLibrary)
-        return self._library.take_order(order)
+    def full(self, method: str, *arguments: Any) -> Any:
+        """One that only a `FullLibrary` has."""
+        return getattr(self._library, method)(*arguments)
 
     def advance(self, ticks: int) -> Any:
         return self._loop(ticks), self._library.command.mode, self._library.take_events()

@@ -126,6 +126,29 @@ def test_the_emulated_board_turns_a_tumbling_craft_to_its_goal_by_its_own_search
     assert 0 < board["stack_bytes"] < 16_000
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "side", [pytest.param("library", marks=needs_gcc), pytest.param("board", marks=needs_qemu)]
+)
+def test_the_grounds_goal_survives_a_reset_unless_the_block_is_damaged(project, side):
+    reset = 'part="computer", kind="reset", duration_s=2'
+    scenario = shipped(
+        *BUSY_DAY[:5],
+        'commands=[{at_s=5, goal="sun"}]',
+        f"faults=[{{at_s=50, {reset}}}, {{at_s=110, {reset}, damages_memory=true}}]",
+    )
+    if side == "library":
+        run = fly_exported(scenario, project / "libflight.so")
+    else:
+        with emulator.emulated_board(board="qemu-full") as connection:
+            run = fly_exported(scenario, connection=connection)
+    told = [each[:2] for each in story(run) if each[1] in ("restored", "started_clean")]
+    assert told == [(52, "restored"), (112, "started_clean")]
+    errors_deg, times_s = run.data["error_deg"], run.data["t_s"]
+    assert errors_deg[(times_s > 90) & (times_s < 110)].max() < 1
+    assert errors_deg[-1] > 10
+
+
 @exports
 @needs_qemu
 @pytest.mark.slow

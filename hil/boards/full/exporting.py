@@ -12,16 +12,20 @@ def export(path: str) -> None:
     import numpy as np
 
     from flightsw.executive.board.kernels import board_plan, board_tick
+    from flightsw.executive.board.resets import KeptBlock, board_keep, board_restore
     from flightsw.messages.frames import ActuatorCommand, SensorFrame
     from flightsw.messages.telecommand import Order
     from hil.boards.full.layout import MEMORY
 
     memory = [np.zeros(1, kind.dtype) for kind in MEMORY.values()]
     frames = [np.zeros(1, kind.dtype) for kind in (SensorFrame, ActuatorCommand)]
+    keeping = [np.zeros(1, KeptBlock.dtype), *memory[:2]]
     code = export.portable_code(
         {
             "kernel_tick": (board_tick, [*memory, *frames, np.zeros(0, Order.dtype)]),
             "kernel_plan": (board_plan, memory[1:]),
+            "kernel_keep": (board_keep, keeping),
+            "kernel_restore": (board_restore, [*keeping, frames[0]]),
         }
     )
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as objects:

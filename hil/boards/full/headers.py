@@ -9,6 +9,7 @@ import numpy as np
 
 from flightsw.devices.catalog import KNOWN_PARTS, part_names
 from flightsw.executive.board.records import BoardEvent, Planner, PlannerStage, TickStatus
+from flightsw.executive.board.resets import KeptBlock
 from flightsw.executive.state import FlightState
 from flightsw.messages.events import EventBuffer, EventCode
 from flightsw.messages.frames import ActuatorCommand, Mode, SensorFrame
@@ -63,7 +64,8 @@ def _kernels_header() -> str:
         '#ifndef KERNELS_H\n#define KERNELS_H\n\n#include <stddef.h>\n\n#include "records.h"\n',
         f'#define KERNEL_LAYOUT "{layout_hash()}"\n#define KERNEL_SOURCE "{source_hash()}"',
         "#define KERNEL_FAILED INT32_MIN",
-        f"#define KERNEL_EVENTS ((const EventBuffer *)(kernel_states + {events}))",
+        f"#define KERNEL_KEPT_BYTES {KeptBlock.dtype.itemsize}",
+        f"#define KERNEL_EVENTS ((EventBuffer *)(kernel_states + {events}))",
         f"#define KERNEL_PLAN_IS_ASKED (*(const volatile int64_t *)(kernel_planners + {stage}) == "
         f"{PlannerStage.ASKED:d})",
         _enum([("KERNEL_PLAN_DUE", TickStatus.PLAN_DUE), ("KERNEL_RECORDS", len(MEMORY) + 1)]),
@@ -75,6 +77,9 @@ def _kernels_header() -> str:
         "int32_t kernel_tick(void *states, void *executives, void *planners, void *works, "
         "const SensorFrame *sensors,\n                    ActuatorCommand *command, "
         "const Order *orders, int32_t order_count);",
+        "int32_t kernel_keep(void *block, void *states, void *executives);",
+        "int32_t kernel_restore(void *block, void *states, void *executives, "
+        "const SensorFrame *sensors);",
         "int32_t kernel_plan(void *executives, void *planners, void *works);\n\n#endif",
     )
 

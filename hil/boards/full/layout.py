@@ -9,6 +9,7 @@ import numpy as np
 
 import flightsw
 from flightsw.executive.board.records import Executive, Planner
+from flightsw.executive.board.resets import KeptBlock
 from flightsw.executive.state import FlightState
 from flightsw.jit.cache import source_digest
 from flightsw.jit.records import Integers, Record, shaped
@@ -44,13 +45,18 @@ def offset_of(kind: Any, field: str) -> int:
 @functools.cache
 def layout_hash() -> str:
     """Of the name, place, type and shape of every field."""
-    kinds = (*MEMORY.values(), Wire, SensorFrame, ActuatorCommand, Order)
+    kinds: list[type[Record]] = [*MEMORY.values(), Wire, KeptBlock]
+    kinds += [SensorFrame, ActuatorCommand, Order]
     described = repr([_described(kind.dtype) for kind in kinds])
     return hashlib.sha256(described.encode()).hexdigest()[:16]
 
 
 def source_hash() -> str:
-    return source_digest("flightsw.executive.board.kernels", Path(flightsw.__file__).parents[1])
+    root = Path(flightsw.__file__).parents[1]
+    parts = (
+        source_digest(f"flightsw.executive.board.{name}", root) for name in ("kernels", "resets")
+    )
+    return "".join(part[:8] for part in parts)
 
 
 def _described(dtype: np.dtype[Any]) -> Any:

@@ -6,7 +6,7 @@
 ARM = arm-none-eabi-
 PORT = board/port_mps2.c
 LINKER_SCRIPT = board/mps2.ld
-STACK_BYTES = 24576
+STACK_BYTES = 20480
 CFLAGS = -O2 -g
 
 COMMON = -std=c11 -Wall -Wextra -DMAX_REPLY_BYTES=2048 -Ionboard -Ikernels -Iboard

@@ -21,7 +21,7 @@ static struct { Order orders[ONBOARD_MOST_ORDERS]; uint32_t count, taken; } upli
 static struct { double time_s; int64_t entry[3]; } events[KEPT_EVENTS];
 static uint32_t events_made, events_sent, events_received;
 static struct { uint32_t held; const char *refusal; } table;
-static struct { bool open, realtime, stepping; uint32_t ticks, overrun, plans_late, longest_step, longest_plan; } run;
+static struct { bool open, was_reset, realtime, stepping; uint32_t ticks, overrun, plans_late, longest_step, longest_plan; } run;
 static volatile bool planning;
 /* In the port's ticks. `served` is the time spent in board_service, which is not the planner's. */
 static uint64_t now, tick_began, last_wait;
@@ -36,8 +36,13 @@ static bool has_planning_to_do(void) { return run.open && (planning || onboard_p
 static int64_t time_left(void) { return (int64_t)(kernel_wire.step_s * PORT_TICKS_PER_S) - (int64_t)(read_clock() - tick_began); }
 
 static const char *start(Reader *hello) {
+    Reader damages = *hello;
+    size_t size;
+    find_key(&damages, "reset.damages_memory");
     find_key(hello, "realtime");
     memset(&run, 0, sizeof run);
+    if (read_double(&damages) != 0) memset(onboard_kept(&size), 0xFF, 16);
+    run.was_reset = !damages.failed;
     run.realtime = read_double(hello) != 0;
     memset(&command, 0, sizeof command);
     events_made = events_sent = uplink.taken = table.held = last_plan = 0;
@@ -81,6 +86,7 @@ static uint32_t take_table_piece(const FlightPlanPiece *piece) {
     if (planning || run.ticks > 0 || piece->offset != table.held) return table.held;
     table.refusal = onboard_load_piece(piece->offset, piece->bytes, piece->length);
     if (!table.refusal && !onboard_ready()) table.refusal = "the parameter table is cut short";
+    if (!table.refusal && run.was_reset) onboard_restore();
     return table.held += piece->length;
 }
 

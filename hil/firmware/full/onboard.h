@@ -30,6 +30,12 @@ const char *onboard_load_piece(size_t offset, const uint8_t *bytes, size_t lengt
 /* Whether a whole, sound table is loaded. Until then the calls below do nothing. */
 bool onboard_ready(void);
 
+/* After a reset, between onboard_load and the first step: goes on from the block that each step keeps
+ * in the section .noinit. False if that is damaged or of another table; the start is then clean. */
+bool onboard_restore(void);
+/* That block, for a board that must copy it to other memory and back. */
+void *onboard_kept(size_t *size);
+
 typedef enum {
     ONBOARD_COMMANDED,  /* `command` is filled in */
     ONBOARD_NEEDS_PLAN, /* only with the bench's table for lockstep: let onboard_plan finish, and call again */

@@ -8,7 +8,7 @@
 enum { HEAD_BYTES = 24, RUN_HEAD_BYTES = 12, CRC_BYTES = 4 };
 
 static struct {
-    uint32_t taken, size, crc, gathered, left_in_run;
+    uint32_t taken, size, crc, content_crc, gathered, left_in_run;
     uint8_t head[HEAD_BYTES], *next;
     const char *refusal;
     volatile bool whole;
@@ -49,6 +49,7 @@ static const char *take_byte(uint8_t byte) {
     if (table.taken > table.size) return "bytes follow the end of the parameter table";
     if (table.taken == table.size) return ~table.crc == CRC32_RESIDUE ? NULL : "the parameter table fails its CRC";
     if (table.taken > table.size - CRC_BYTES) return NULL;
+    table.content_crc = table.crc;
     if (table.left_in_run == 0) return gather(byte, RUN_HEAD_BYTES) ? take_run_head() : NULL;
     table.left_in_run--;
     *table.next++ = byte;
@@ -69,3 +70,5 @@ const char *parameters_take(size_t offset, const uint8_t *bytes, size_t length) 
 }
 
 bool parameters_are_whole(void) { return table.whole; }
+
+uint32_t parameters_crc(void) { return ~table.content_crc; }

@@ -13,5 +13,7 @@
 /* The bytes go straight into the records, so the table needs no room of its own. */
 const char *parameters_take(size_t offset, const uint8_t *bytes, size_t length);
 bool parameters_are_whole(void);
+/* Tells one whole table from another. */
+uint32_t parameters_crc(void);
 
 #endif
