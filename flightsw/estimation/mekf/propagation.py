@@ -37,7 +37,7 @@ _LARGEST_TURN_RAD = 0.1
 """Per substep, of the body or of its nutation."""
 _MOST_SUBSTEPS = 64
 _NUDGE_RAD = 1e-6
-_FIELD_ERROR_TIME_S, _ALBEDO_TIME_S = 600.0, 300.0
+_FIELD_ERROR_TIME_S, _ALBEDO_TIME_S = 300.0, 300.0
 _NOISE_TIME_S = 1.0
 """A torque's noise is given as that of its mean over this time."""
 

@@ -41,6 +41,9 @@ _MEDIAN_OF_TWO, _MEDIAN_OF_THREE = 1.15, 2.0
 _FINEST_ANGLE_RAD = 1e-6
 _FINEST_RATE_RAD_S = 1e-8
 _FIELD_SHARE_NOISE = 1e-3
+_LASTING_SAMPLES = 100.0
+"""The field leaves a turn about itself unknown, so its second-order error does not average out.
+Taken as new in each sample, it would pass for knowledge of that turn and of the calibration."""
 _GRAZING = 0.2
 """A photodiode whose cosine to the Sun is below this is not used."""
 
@@ -196,7 +199,7 @@ def _predict_field(
                 + mekf.offset[scale + index] * stretched
                 + mekf.offset[scale + 3 + index] * turned
             )
-    share = _FIELD_SHARE_NOISE**2 + _curvature_rad2(mekf)
+    share = _FIELD_SHARE_NOISE**2 + _LASTING_SAMPLES * _curvature_rad2(mekf)
     noise = _noise_of(mekf, suite, part, 0) + share * dot(field, field) + 1e-24
     return Prediction(in_body_axes(suite, sensors, part) - expected, Vec3(noise, noise, noise))
 
