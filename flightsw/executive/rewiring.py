@@ -13,10 +13,11 @@ from flightsw.fdir.damping_guard import must_pause, reset_guard, watch_field, wa
 from flightsw.fdir.sensors import ShutOut, shut_out, take_back
 from flightsw.fdir.wiring.agreement import mending_of
 from flightsw.fdir.wiring.findings import SLIP, UNKNOWN, coil_finding
-from flightsw.fdir.wiring.monitor import Tick, gather, is_awake, is_fresh, weigh
+from flightsw.fdir.wiring.monitor import Tick, gather, is_awake, is_fresh, take_window, weigh
 from flightsw.fdir.wiring.probing import is_probing, probe
 from flightsw.fdir.wiring.sizes import NO_DECADE, has_slipped
 from flightsw.fdir.wiring.state import COILS, FIRST_SENSOR, WHEELS, Suspect, axis_under
+from flightsw.fdir.wiring.trials import continue_trial
 from flightsw.fdir.wiring.variants import product
 from flightsw.fdir.wiring.verdict import Certainty, Verdict, forget_evidence
 from flightsw.jit.kernel import formula
@@ -46,14 +47,17 @@ def watch_wiring(state: FlightState, sensors: SensorFrame, last: ActuatorCommand
     for place in range(FIRST_SENSOR, wiring.count):
         suspect = wiring.suspects[place]
         unsized |= (suspect.size_checks >= 0 and is_fresh(fdir, sensors, suspect, quiet)) << place
-    if not (is_due or unsized):
+    if not (is_due or unsized or wiring.balance.is_fitting or wiring.balance.variants_left):
         return
     now, verdict = conditions_now(estimator), Verdict(Certainty.NONE.value, -1, 0)
+    if wiring.window_is_full:
+        take_window(wiring, estimator.nominal, now)
+    is_due = continue_trial(wiring, estimator.nominal) or is_due
     if is_due and at_ease and estimate.gyro_works:
         bias = vec3(estimator.rates.gyro_b_rad_s) - vec3(estimate.rate_b_rad_s)
         wiring.learnt_bias_rad_s += 0.3 * (norm(bias) - wiring.learnt_bias_rad_s)
     if is_due:
-        verdict = weigh(wiring, estimator.suite, estimator.nominal, now, at_ease)
+        verdict = weigh(wiring, estimator.suite, now, at_ease)
     for place in range(FIRST_SENSOR, wiring.count):
         suspect = wiring.suspects[place]
         if unsized >> place & 1 and has_slipped(

@@ -9,6 +9,7 @@ import math
 
 from flightsw.devices.catalog import HORIZON, MAGNETOMETER, reference_of
 from flightsw.devices.sensor import Measurement, SensorSuite
+from flightsw.fdir.wiring.balance import DOUBTFUL
 from flightsw.fdir.wiring.state import FIRST_SENSOR, Suspect, Wiring, field_doubt
 from flightsw.fdir.wiring.variants import (
     MAP_COUNT,
@@ -19,6 +20,7 @@ from flightsw.fdir.wiring.variants import (
     product,
 )
 from flightsw.jit.kernel import formula
+from flightsw.jit.memory import routine
 from flightsw.math.quaternions import (
     Quat,
     axes_of,
@@ -48,6 +50,9 @@ from flightsw.vehicle.disturbances import OrbitConditions
 _MOST_COST = 4.0
 _MEMORY = 0.95
 """What is kept of the evidence from one stretch to the next."""
+_DOUBTED_MISFIT = 3.0
+_BATCH, _MOST_BATCHES, _STRETCHES_A_BATCH = 3, 3, 4
+"""So many variants each, of so many sensors, are tried for so many stretches in a row."""
 _LONGEST_GAP_S = 10.0
 _FAST_TURN_RAD, _TELLING_TURN_RAD = 0.7, 0.3
 _STILL_RAD_S = 0.006
@@ -103,30 +108,35 @@ def _begin_stretch(suspect: Suspect) -> None:
 
 @formula
 def weigh_stretch(wiring: Wiring, suite: SensorSuite, now: OrbitConditions) -> None:
-    """Wrong variants are tried only while the craft turns, or the right one fails."""
+    """All variants of a sensor in doubt are tried. Else a few are, while the craft turns."""
     turning = wiring.stretch_path_rad > _TELLING_TURN_RAD
+    wiring.stretches += turning
+    first = wiring.stretches // _STRETCHES_A_BATCH % (MOST_VARIANTS // _BATCH) * _BATCH
+    batches = _MOST_BATCHES * turning
     for place in range(FIRST_SENSOR, wiring.count):
         suspect = wiring.suspects[place]
         if not suspect.is_seen or suspect.open_variants == 0:
             continue
-        tried = suspect.open_variants if turning or suspect.misfit[0] > 1.0 else 0
+        tried = suspect.open_variants
+        if suspect.misfit[0] < _DOUBTED_MISFIT and suspect.imbalance[0] < DOUBTFUL:
+            tried &= (2**_BATCH - 1) << first if batches else 0
+            batches -= tried != 0
         wiring.tried_variants = wiring.tried_variants or tried != 0
-        for variant in range(MOST_VARIANTS - 1 if tried else 0, -1, -1):
-            if variant == 0 or tried >> variant & 1:  # the last leaves it posed as it is flown
-                cost, firm_cost = _costs(wiring, suite, now, place, variant)
-                for each in range(variant, variant + 1 if tried or cost == 0.0 else MOST_VARIANTS):
-                    suspect.misfit[each] = _MEMORY * suspect.misfit[each] + cost
-                    suspect.firm_misfit[each] = _MEMORY * suspect.firm_misfit[each] + firm_cost
-                if variant == 0:
-                    suspect.recent_tests = _MEMORY * suspect.recent_tests + 1.0
-                    suspect.recent_failures = _MEMORY * suspect.recent_failures + (cost > 1.0)
+        sound = _costs(wiring, suite, now, place, 0)
+        suspect.recent_tests = _MEMORY * suspect.recent_tests + 1.0
+        suspect.recent_failures = _MEMORY * suspect.recent_failures + (sound[0] > 1.0)
+        for variant in range(MOST_VARIANTS if tried or sound[0] > 0.0 else 1):
+            cost = _costs(wiring, suite, now, place, variant) if tried >> variant & 1 else sound
+            suspect.misfit[variant] = _MEMORY * suspect.misfit[variant] + cost[0]
+            suspect.firm_misfit[variant] = _MEMORY * suspect.firm_misfit[variant] + cost[1]
+        _pose(suspect, suite, 0)
     for place in range(FIRST_SENSOR, wiring.count):
         _begin_stretch(wiring.suspects[place])
         wiring.suspects[place].is_seen = False
     wiring.stretch_from_s, wiring.stretch_path_rad = wiring.watched_s, 0.0
 
 
-@formula
+@routine
 def _costs(
     wiring: Wiring, suite: SensorSuite, now: OrbitConditions, place: int, variant: int
 ) -> tuple[float, float]:
@@ -165,7 +175,7 @@ def _cost(miss: float) -> float:
     return min(_MOST_COST, miss * miss - 1.0) if miss > 1.0 else 0.0
 
 
-@formula
+@routine
 def _pose(suspect: Suspect, suite: SensorSuite, variant: int) -> float:
     """Returns the cost of having a Sun sensor see what is behind it."""
     suspect.posed_variant = variant

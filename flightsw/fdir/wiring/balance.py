@@ -10,7 +10,6 @@ import math
 
 from flightsw.fdir.wiring.state import (
     COILS,
-    FIRST_SENSOR,
     NUISANCES,
     WHEELS,
     Balance,
@@ -18,9 +17,10 @@ from flightsw.fdir.wiring.state import (
     axis_under,
     field_doubt,
 )
-from flightsw.fdir.wiring.variants import MAP_COUNT, MOST_VARIANTS, axis_map, crossed, product
+from flightsw.fdir.wiring.variants import axis_map, crossed, product
 from flightsw.fdir.wiring.windows import impulses_nms
 from flightsw.jit.kernel import formula
+from flightsw.jit.memory import routine
 from flightsw.math.vectors import (
     AXES,
     ZERO,
@@ -41,71 +41,9 @@ from flightsw.vehicle.vehicle import Vehicle
 _COIL_ERROR, _WHEEL_ERROR, _INTEGRAL_ERROR = 0.12, 0.05, 0.004
 """As shares of each term. The first is mostly that of the field."""
 _BIAS_DRIFT_RAD_S = 4e-4
-_FEWEST_WINDOWS = 3
-_FEW_VARIANTS = 4
-"""Each of a sensor's needs a fit of its own, so more are tried only if there is doubt."""
 _ABSURD = 1e4
 DOUBTFUL = 4.0
 """A misfit or an imbalance that a sound craft seldom has."""
-
-
-@formula
-def weigh_windows(wiring: Wiring, craft: Vehicle) -> None:
-    """Wrong variants are tried while the right ones fail, and now and then to rule them out.
-
-    Trials that settle nothing come ever more seldom.
-    """
-    balance = wiring.balance
-    balance.windows_to_wait -= 1
-    if balance.stored < _FEWEST_WINDOWS or balance.windows_to_wait > 0:
-        return
-    balance.trials += 1
-    balance.windows_to_wait = balance.trials // 16
-    sound, tries = 0.0, True
-    for place in range(wiring.count):
-        suspect = wiring.suspects[place]
-        if place >= FIRST_SENSOR and place != wiring.gyro and place != wiring.magnetometer:
-            continue
-        tried = _worth_trying(wiring, craft, place, sound) if tries else 0
-        for variant in range(MOST_VARIANTS):
-            is_first = place == COILS and variant == 0
-            if is_first or (tries and tried >> variant & 1):
-                if is_first or place >= FIRST_SENSOR:
-                    _fit_sensors(wiring, craft, place, variant)
-                suspect.imbalance[variant] = _imbalance(wiring, place, variant)
-            else:
-                suspect.imbalance[variant] = sound
-            if is_first:
-                sound = suspect.imbalance[0]
-                tries = sound > DOUBTFUL or balance.trials % 8 == 0
-                tries = tries or wiring.suspects[wiring.gyro].misfit[0] > DOUBTFUL
-                wiring.tried_variants = wiring.tried_variants or tries
-
-
-@formula
-def _worth_trying(wiring: Wiring, craft: Vehicle, place: int, sound: float) -> int:
-    """Of a sensor, the variants that the other sensors leave in the running, or call for."""
-    suspect, balance = wiring.suspects[place], wiring.balance
-    if place == WHEELS and sound > DOUBTFUL:
-        # Wheels that hold the craft still against an unknown torque are wired rightly.
-        moved = pushed = 0.0
-        for age in range(balance.stored):
-            window = balance.windows[balance.filling - 1 - age]
-            change = vec3(window.last_rate_rad_s) - vec3(window.first_rate_rad_s)
-            moved += norm(mat3(craft.inertia_kg_m2) @ change)
-            pushed += impulses_nms(window, craft)[1]
-        return suspect.open_variants if moved > 0.2 * pushed else 0
-    if place < FIRST_SENSOR:
-        return suspect.open_variants
-    least, tried, count = suspect.misfit[0], 0, 0
-    for variant in range(MOST_VARIANTS):
-        if suspect.open_variants >> variant & 1:
-            least = min(least, suspect.misfit[variant])
-    for variant in range(MOST_VARIANTS):
-        most = 2.0 * least + 2.0 * DOUBTFUL if variant < MAP_COUNT else suspect.misfit[0] - DOUBTFUL
-        if suspect.misfit[variant] < most and suspect.open_variants >> variant & 1:
-            tried, count = tried | 1 << variant, count + 1
-    return tried if count <= _FEW_VARIANTS or sound + suspect.misfit[0] > DOUBTFUL else 0
 
 
 @formula
@@ -117,15 +55,20 @@ def _in_body_axes(wiring: Wiring, place: int, tried_place: int, variant: int) ->
     return product(product(mounting, axis_map(variant)), transpose(mounting))
 
 
-@formula
-def _fit_sensors(wiring: Wiring, craft: Vehicle, place: int, variant: int) -> None:
-    """All of the least squares that does not depend on the actuators' variants."""
+@routine
+def fit_windows(
+    wiring: Wiring, craft: Vehicle, place: int, variant: int, first: int, end: int
+) -> None:
+    """Add windows, from the newest, to the normal equations, which hold for any actuators."""
     balance, inertia = wiring.balance, mat3(craft.inertia_kg_m2)
     gyro = _in_body_axes(wiring, wiring.gyro, place, variant)
     magnetometer = _in_body_axes(wiring, wiring.magnetometer, place, variant)
     store_matrix(balance.gyro_map, gyro)
     store_matrix(balance.magnetometer_map, magnetometer)
-    for age in range(balance.stored):
+    for i in range(0 if first else NUISANCES):
+        for j in range(i + 1):
+            balance.factor[i, j] = i == j  # each prior is one
+    for age in range(first, end):
         window = balance.windows[balance.filling - 1 - age]
         change = gyro @ (vec3(window.last_rate_rad_s) - vec3(window.first_rate_rad_s))
         squares = product(product(gyro, mat3(window.rate_squares_rad2_s)), transpose(gyro))
@@ -168,19 +111,17 @@ def _fit_sensors(wiring: Wiring, craft: Vehicle, place: int, variant: int) -> No
             for axis in range(3):
                 scale = balance.weight[age, axis] * prior
                 balance.design[3 * age + axis, column] = scale * effect[axis]
-    _factorise(balance)
+        for i in range(NUISANCES):
+            effects = vec3(balance.design[3 * age :, i])
+            for j in range(i + 1):
+                balance.factor[i, j] += dot(effects, vec3(balance.design[3 * age :, j]))
 
 
-@formula
-def _factorise(balance: Balance) -> None:
-    """Cholesky's factor of the normal equations, in which each prior is one."""
-    factor, design = balance.factor, balance.design
+@routine
+def factorise(balance: Balance) -> None:
+    """Cholesky's factor of the normal equations, in their place."""
+    factor = balance.factor
     for i in range(NUISANCES):
-        for j in range(NUISANCES):
-            factor[i, j] = i == j
-        for row in range(3 * balance.stored):
-            for j in range(NUISANCES):
-                factor[i, j] += design[row, i] * design[row, j]
         for j in range(i + 1):
             rest = factor[i, j]
             for k in range(j):
@@ -188,8 +129,8 @@ def _factorise(balance: Balance) -> None:
             factor[i, j] = math.sqrt(rest) if i == j else rest / factor[j, j]
 
 
-@formula
-def _imbalance(wiring: Wiring, place: int, variant: int) -> float:
+@routine
+def imbalance(wiring: Wiring, place: int, variant: int) -> float:
     """Zero within what is expected. Beyond, it grows as the logarithm of chi-square."""
     balance, coils, wheels = wiring.balance, wiring.channels[COILS], wiring.channels[WHEELS]
     projection, chi_square = balance.projection, 0.0

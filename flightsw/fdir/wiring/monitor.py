@@ -8,9 +8,9 @@ from flightsw.devices.faults import leaves_usable
 from flightsw.devices.sensor import Measurement, SensorSuite
 from flightsw.fdir.sensors import Fdir, ShutOut, is_working
 from flightsw.fdir.wiring.agreement import take_reading, weigh_stretch
-from flightsw.fdir.wiring.balance import weigh_windows
 from flightsw.fdir.wiring.probing import is_probing, plan_probes
 from flightsw.fdir.wiring.state import COILS, FIRST_SENSOR, Suspect, Wiring
+from flightsw.fdir.wiring.trials import begin_trial
 from flightsw.fdir.wiring.verdict import Certainty, Verdict, is_doubted, judge, rule_out
 from flightsw.fdir.wiring.windows import add_step, close_window, is_full
 from flightsw.jit.kernel import formula
@@ -130,9 +130,8 @@ def gather(
         )
     else:
         wiring.balance.is_open = False
-    wiring.window_is_full = wiring.balance.is_open and is_full(
-        wiring.balance, craft, is_probing(wiring)
-    )
+    may_close = wiring.balance.is_open and not wiring.balance.is_fitting
+    wiring.window_is_full = may_close and is_full(wiring.balance, craft, is_probing(wiring))
     long_enough = wiring.watched_s - wiring.stretch_from_s >= _STRETCH_S
     return wiring.window_is_full or long_enough or wiring.stretch_path_rad > _STRETCH_RAD
 
@@ -161,17 +160,19 @@ def _can_balance(wiring: Wiring, fdir: Fdir, craft: Vehicle, tick: Tick) -> bool
 
 
 @formula
-def weigh(
-    wiring: Wiring, suite: SensorSuite, craft: Vehicle, now: OrbitConditions, is_at_ease: bool
-) -> Verdict:
+def take_window(wiring: Wiring, craft: Vehicle, now: OrbitConditions) -> None:
+    if close_window(wiring.balance, craft, now):
+        begin_trial(wiring.balance)
+        if wiring.suspects[COILS].open_variants:  # on wheels, wrong coils do their harm slowly
+            wiring.awake_from_s = max(wiring.awake_from_s, wiring.watched_s - 0.5 * _WATCH_S)
+
+
+@formula
+def weigh(wiring: Wiring, suite: SensorSuite, now: OrbitConditions, is_at_ease: bool) -> Verdict:
     span_s = wiring.watched_s - wiring.stretch_from_s
     wiring.strength_t = norm(now.ambient.field_i_t)
     wiring.strength_miss_t *= math.exp(-span_s / _STRENGTH_MEMORY_S)
     weigh_stretch(wiring, suite, now)
-    if wiring.window_is_full and close_window(wiring.balance, craft, now):
-        weigh_windows(wiring, craft)
-        if wiring.suspects[COILS].open_variants:  # on wheels, wrong coils do their harm slowly
-            wiring.awake_from_s = max(wiring.awake_from_s, wiring.watched_s - 0.5 * _WATCH_S)
     doubted, wiring.is_settled, wiring.needs_balance = False, True, False
     for place in range(wiring.count):
         suspect = wiring.suspects[place]
@@ -186,6 +187,9 @@ def weigh(
     plan_probes(wiring)
     if doubted:
         return judge(wiring, span_s, is_at_ease)
-    if wiring.is_settled or (is_at_ease and wiring.watched_s > wiring.awake_from_s + _WATCH_S):
+    has_watched = (
+        wiring.watched_s > wiring.awake_from_s + _WATCH_S and not wiring.balance.is_fitting
+    )
+    if wiring.is_settled or (is_at_ease and has_watched):
         wiring.rests_until_s = math.inf if wiring.is_settled else wiring.watched_s + _REST_S
     return Verdict(Certainty.NONE.value, -1, 0)

@@ -143,6 +143,11 @@ class Balance(Record):
     wheel_nms: Array = shaped(MAX_WHEELS)
     trials: int
     windows_to_wait: int
+    is_fitting: bool
+    """No window is closed meanwhile."""
+    fitted: int
+    variants_left: int
+    next_variant: int
 
     rate_noise_rad_s: float
     wheel_noise_nms: float
@@ -185,6 +190,7 @@ class Wiring(Record):
     tried_variants: bool
     field_t: Array = shaped(3)
     """The magnetometer's last reading."""
+    stretches: int
     stretch_from_s: float
     stretch_path_rad: float
     rate_rad_s: Array = shaped(3)

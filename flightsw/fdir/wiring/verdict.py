@@ -133,7 +133,8 @@ def _certainty(wiring: Wiring, place: int, variant: int) -> int:
 def forget_evidence(wiring: Wiring) -> None:
     """It was gathered with a part that has since been mended or shut out."""
     balance = wiring.balance
-    balance.stored = balance.trials = balance.windows_to_wait = 0
+    balance.stored = balance.trials = balance.windows_to_wait = balance.variants_left = 0
+    balance.is_fitting = False
     balance.is_open, wiring.leader, wiring.has_warned = False, -1, False
     wiring.probe_at_s = wiring.learnt_bias_rad_s = 0.0
     for place in range(wiring.count):

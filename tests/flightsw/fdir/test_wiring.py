@@ -114,6 +114,12 @@ def test_reversed_coils_damp_in_eclipse_though_the_field_could_be_the_reversed_o
     assert run.faults["faults_missed"] == 1
 
 
+def test_reversed_coils_are_named_at_sunrise_though_the_craft_is_calm_by_then():
+    coils = {"max_dipole_a_m2": 1}
+    run = fly(2600, {"magnetorquers": {"axes": REVERSED}}, 2, orbit=ECLIPSED, magnetorquers=coils)
+    assert run.named == run.corrected == ["magnetorquers"]
+
+
 @pytest.mark.parametrize(
     ("name", "part", "factor"),
     [("magnetometer", 1, 10), ("magnetometer", 1, 1e9), ("gyro", 0, 57.3), ("gnss", 3, 1e-3)],
@@ -144,7 +150,7 @@ def test_wrong_wheels_are_named_one_by_one_and_then_hold(sensors, told, built, w
 
 
 def test_a_sun_sensor_on_the_wrong_face_is_blamed_and_not_the_others():
-    run = fly(400, sensor("sun", mountings_deg=[FACES[2], FACES[1], FACES[0], *FACES[3:]]))
+    run = fly(900, sensor("sun", mountings_deg=[FACES[2], FACES[1], FACES[0], *FACES[3:]]))
     assert sorted(run.named) == sorted(run.corrected) == ["sun_1", "sun_3"]
     assert (run.faults["faults_missed"], run.faults["false_alarms"]) == (0, 0)
 
