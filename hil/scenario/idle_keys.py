@@ -152,6 +152,11 @@ def _idle_keys(scenario: Scenario, linked: bool) -> list[tuple[bool, str, dict[s
             {"estimation": "stray_field_t"},
         ),
         (
+            not (flight.closed_loop or file.sensors or entries) and guidance.holds_one_attitude,
+            "without sensors, feedback control or a goal that moves",
+            {"truth": "clock_error_s"},
+        ),
+        (
             not scenario.truth.sunlit_warming_k,
             "on the world without truth.sunlit_warming_k",
             {

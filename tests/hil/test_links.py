@@ -20,7 +20,7 @@ def assert_same_as_fused(run, *scenario):
     ours, fused = telemetry_of(open_run_folder(run)), flown(shipped(*scenario)).data
     assert ours.keys() == fused.keys()
     for name, values in fused.items():
-        assert np.array_equal(ours[name], values), name
+        assert np.array_equal(ours[name], values, equal_nan=True), name
 
 
 def free_url():
