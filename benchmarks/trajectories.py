@@ -161,10 +161,10 @@ def _rival(
             )
         for slot in range(GUIDE_SLOT + 1):
             if slot < count or (slot == GUIDE_SLOT and first == 0):
-                polish(problem, work, slots[slot], weights, iterations)
+                polish(problem, work, slots[slot], weights, iterations, math.inf)
                 if slots[slot].cost < best.cost:
                     copy_record(best, slots[slot])
-    polish(problem, work, best, weights, last_iterations)
+    polish(problem, work, best, weights, last_iterations, math.inf)
     return best.cost
 
 

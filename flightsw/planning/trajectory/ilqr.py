@@ -23,6 +23,8 @@ from flightsw.planning.trajectory.workspace import MOST_ITERATIONS, SPARE_SLOT, 
 _SHARES = (1.0, 0.4, 0.16, 0.064, 0.026)
 _DAMPING_FACTORS = (0.4, 1.5, 4.0, 4.0, 4.0)
 _SMALL_GAIN = 1e-3
+_FEWEST = 3
+"""Iterations, whatever they take."""
 _GUIDE_S, _GUIDE_RAD_S = 800.0, math.radians(0.7)
 
 
@@ -46,6 +48,12 @@ def relax(
 
 
 @formula
+def pass_effort(problem: Problem) -> float:
+    """Of a backward pass and a forward one."""
+    return STEPS * (2.0 * problem.step_effort + problem.jacobian_effort)
+
+
+@formula
 def begin(candidate: Candidate, cost: float) -> None:
     candidate.cost, candidate.damping = cost, 0.1
     candidate.small_gains = candidate.iterations = 0
@@ -61,13 +69,21 @@ def make_flyable(problem: Problem, work: Workspace, candidate: Candidate, weight
 
 @routine
 def polish(
-    problem: Problem, work: Workspace, candidate: Candidate, weights: Weights, iterations: int
+    problem: Problem,
+    work: Workspace,
+    candidate: Candidate,
+    weights: Weights,
+    iterations: int,
+    most_effort: float,
 ) -> None:
-    """It stops early after three small gains in a row."""
+    """It stops early after three small gains in a row, or once the effort is spent."""
     spare = work.shared.candidates[SPARE_SLOT].path
     copy_record(spare, candidate.path)  # for the inputs that are not in use
     for _ in range(iterations):
-        if candidate.small_gains >= 3 or candidate.cost == math.inf:
+        is_spent = (
+            problem.effort + pass_effort(problem) > most_effort and candidate.iterations >= _FEWEST
+        )
+        if candidate.small_gains >= 3 or candidate.cost == math.inf or is_spent:
             break
         backward_pass(problem, work, candidate.path, weights, candidate.damping, False)
         before, factor = candidate.cost, 10.0

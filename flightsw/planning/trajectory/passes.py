@@ -6,7 +6,7 @@ from flightsw.guidance.trajectory import MAX_ERRORS
 from flightsw.jit.kernel import formula
 from flightsw.jit.memory import routine
 from flightsw.jit.records import Array
-from flightsw.math.vectors import ZERO, clipped, dot, norm, store, vec3
+from flightsw.math.vectors import ZERO, Vec3, clipped, dot, norm, store, vec3
 from flightsw.planning.trajectory.cost import add_state_slopes, input_cost, input_slopes, state_cost
 from flightsw.planning.trajectory.dynamics import advanced, store_jacobian
 from flightsw.planning.trajectory.problem import (
@@ -102,21 +102,29 @@ def _expand_cost_to_go(work: Workspace, node: int, errors: int, width: int) -> N
 def _eliminate_inputs(work: Workspace, node: int, errors: int, width: int) -> None:
     g, h, gain = work.gradient, work.hessian, work.gain[node]
     for pivot in range(width - 1, errors - 1, -1):
-        inverse = 1.0 / h[pivot, pivot]
+        inverse, line = 1.0 / h[pivot, pivot], h[pivot]
+        turn, rate, first, second = vec3(line), vec3(line[3:]), line[6], line[7]
         for row in range(pivot):
-            factor = h[pivot, row] * inverse
+            factor, target = line[row] * inverse, h[row]
             g[row] -= factor * g[pivot]
-            for column in range(row + 1):
-                h[row, column] -= factor * h[pivot, column]
+            # Whole rows are quicker than the triangle's, and what lies above it is never read.
+            store(target, vec3(target) - factor * turn)
+            store(target[3:], vec3(target[3:]) - factor * rate)
+            if row >= 6:
+                target[6], target[7] = target[6] - factor * first, target[7] - factor * second
+                for column in range(MAX_ERRORS, row + 1):
+                    target[column] -= factor * line[column]
     for pivot in range(errors, width):
-        scale, own = -1.0 / h[pivot, pivot], gain[pivot - errors]
-        for column in range(MAX_ERRORS):
-            own[column] = scale * h[pivot, column] if column < errors else 0.0
-        own[MAX_ERRORS] = scale * g[pivot]
+        line, own = h[pivot], gain[pivot - errors]
+        turn, rate = vec3(line), vec3(line[3:])
+        rest = Vec3(line[6] if errors > 6 else 0.0, line[7] if errors > 7 else 0.0, g[pivot])
         for earlier in range(errors, pivot):
-            factor = scale * h[pivot, earlier]
-            for column in range(MAX_ERRORS + 1):
-                own[column] += factor * gain[earlier - errors, column]
+            factor, other = line[earlier], gain[earlier - errors]
+            turn, rate = turn + factor * vec3(other), rate + factor * vec3(other[3:])
+            rest = rest + factor * vec3(other[6:])
+        store(own, turn / -line[pivot])
+        store(own[3:], rate / -line[pivot])
+        store(own[6:], rest / -line[pivot])
 
 
 @formula

@@ -23,7 +23,7 @@ from flightsw.planning.job import (
     motion_at_start,
 )
 from flightsw.planning.trajectory.handing_over import fill_knots, fill_schedule, judge
-from flightsw.planning.trajectory.ilqr import fill_guide, make_flyable, polish, relax
+from flightsw.planning.trajectory.ilqr import fill_guide, make_flyable, pass_effort, polish, relax
 from flightsw.planning.trajectory.posing import FASTEST_PLANNED_SPIN_RAD_S, planning_weights, pose
 from flightsw.planning.trajectory.problem import (
     STEPS,
@@ -38,7 +38,7 @@ from flightsw.planning.trajectory.search import ParticleSwarm, search
 from flightsw.planning.trajectory.spin import plan_spin
 from flightsw.planning.trajectory.workspace import MOST_ITERATIONS, Candidate, Workspace
 
-_REFRESH_ITERATIONS = 5
+_REFRESH_ITERATIONS, _REFRESH_EFFORT = 5, 28e6
 _COSTLY, _WORSE, _WORTH_A_CHANGE = 150.0, 1.5, 0.9
 _TUMBLING_RAD_S = math.radians(3.0)
 _AIR_SMOOTHING = 0.06
@@ -152,7 +152,8 @@ def _refresh(
     store_state(path.states[0], start)
     relax(problem, work, path, weights, 6, 0.5)
     make_flyable(problem, work, memory.best, weights)
-    polish(problem, work, memory.best, weights, _REFRESH_ITERATIONS)
+    most_effort = _REFRESH_EFFORT - pass_effort(problem)  # the tracking gains take one more pass
+    polish(problem, work, memory.best, weights, _REFRESH_ITERATIONS, most_effort)
 
 
 @formula

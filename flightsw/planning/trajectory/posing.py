@@ -118,6 +118,7 @@ def pose(
     _fill_goals(problem, job, timeline, track)
     _fill_coils(problem, job, tuning.time_scale_s)
     _fill_wheels(problem, job, tuning.time_scale_s)
+    _note_efforts(problem, planning)
 
 
 @formula
@@ -165,6 +166,7 @@ def _fill_wheels(problem: Problem, job: Job, time_scale_s: float) -> None:
     problem.wheel_count, problem.substeps = actuation.wheel_count, 1
     if nutation_rad > _STABLE_NUTATION_RAD:
         problem.substeps = math.ceil(min(nutation_rad, MOST_SUBSTEPS))
+    problem.substep_s = problem.spacing_s / problem.substeps
     for slot in range(actuation.wheel_count):
         wheel, each = actuation.wheels[slot], craft.coil_count + slot
         axis, spin_inertia = vec3(craft.wheel_axis_b[wheel]), craft.wheel_inertia_kg_m2[wheel]
@@ -181,6 +183,18 @@ def _fill_wheels(problem: Problem, job: Job, time_scale_s: float) -> None:
         usable_nm = max(_USABLE * most_nm - craft.wheel_friction_nm[wheel], 0.1 * most_nm)
         problem.input_limit[each] = usable_nm / unit_nm
     store(problem.idle_momentum_b_nms, idle)
+
+
+@formula
+def _note_efforts(problem: Problem, planning: Planning) -> None:
+    """Fitted to counts on the emulated board. Posing and a new table are spent already."""
+    craft, parts = problem.craft, problem.substeps
+    width = 6 + problem.coil_count + 2 * problem.wheel_count
+    streams = (1 + craft.solar_pressure) * (170.0 + 80.0 * craft.panel_count)
+    is_new = planning.table.start_s == planning.job.start_s
+    problem.effort = 2e6 + (13e3 * planning.table.count if is_new else 0.0)
+    problem.step_effort = 1000.0 + 100.0 * width + parts * (1900.0 + 4.0 * streams)
+    problem.jacobian_effort = parts * (1500.0 + 3.0 * streams + 450.0 * width) + 65.0 * width**2
 
 
 @formula

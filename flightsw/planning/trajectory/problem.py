@@ -59,6 +59,12 @@ class Problem(Record):
     wheel_count: int
     substeps: int
     """More than one where stored momentum makes the craft nutate too fast for a whole step."""
+    substep_s: float
+    effort: float
+    """Spent so far, in about the instructions of a Cortex-M7. It bounds the iterations."""
+    step_effort: float
+    jacobian_effort: float
+    """With the rest of a backward pass's work at one node."""
     coil_b_a_m2: Array = shaped(MAX_COILS, 3)
     """The dipole of a unit input."""
     coil_shares: Array = shaped(MAX_COILS, 3)

@@ -38,6 +38,7 @@ _SOFT, _CRUISING = (
     Weights(1.0, 40.0, 1.0, False, math.inf),
     Weights(1.0, 30.0, 0.3, False, math.inf),
 )
+_MOST_EFFORT = 640e6
 _ROUNDS = ((SPARE_SLOT, 8), (3, 10), (1, MOST_ITERATIONS - 18))
 """How many of the best candidates get how many iterations."""
 
@@ -166,7 +167,7 @@ def _finish(problem: Problem, work: Workspace, weights: Weights) -> Candidate:
             chosen |= (ahead < kept) << slot
         for slot in range(SPARE_SLOT):
             if (chosen >> slot) & 1:
-                polish(problem, work, candidates[slot], weights, iterations)
+                polish(problem, work, candidates[slot], weights, iterations, _MOST_EFFORT)
                 best = slot
     return candidates[best]
 
