@@ -13,12 +13,13 @@ from flightsw.environment.table import MOST_NODES, EnvironmentTable
 from flightsw.jit.kernel import formula
 from flightsw.jit.memory import clear_record
 from flightsw.jit.records import Array, Record, shaped
-from flightsw.math.vectors import Mat3, Vec3, mat3, norm, store, transpose, unit, vec3
+from flightsw.math.vectors import ZERO, Mat3, Vec3, mat3, norm, store, transpose, unit, vec3
 
 MOST_AIR_ROWS, AIR_TERMS = 12, 50
 _LANES = 16
 _SPACING_S = 20.0
 _LARGEST_EXPONENT = 700.0
+_LAGRANGE_DIVISORS = -120.0, 24.0, -12.0, 12.0, -24.0, 120.0
 
 
 class WorldModel(Record):
@@ -124,9 +125,13 @@ def fill_table(
     span_s: float,
     table: EnvironmentTable,
 ) -> None:
-    """On the drag-free path from a time, a position and a velocity."""
-    count = min(MOST_NODES, math.ceil(span_s / _SPACING_S) + 1)
-    table.start_s, table.spacing_s, table.count = start_s, span_s / (count - 1), count
+    """On the drag-free path from a time, a position and a velocity.
+
+    The models are worked out at every second node, which halves the time that a board needs.
+    """
+    count = min((MOST_NODES + 1) // 2, math.ceil(span_s / _SPACING_S) + 1)
+    spacing_s = span_s / (count - 1)
+    table.start_s, table.spacing_s, table.count = start_s, spacing_s / 2.0, 2 * count - 1
     sun, sun_velocity = sun_at(model, start_s)
     store(table.sun_i_au, sun)
     store(table.sun_velocity_i_au_s, sun_velocity)
@@ -140,18 +145,39 @@ def fill_table(
     for first in range(0, count, _LANES):
         for lane in range(_LANES):
             node = min(first + lane, count - 1)
-            time_s = start_s + node * table.spacing_s
+            time_s = start_s + node * spacing_s
             position, velocity = coast_for(position, velocity, time_s - known_s, model.j2)
             known_s, to_fixed = time_s, to_fixed_at(model, time_s)
             place_m, sun_fixed = (
                 to_fixed @ position,
                 to_fixed @ (sun + (time_s - start_s) * sun_velocity),
             )
-            table.density_kg_m3[node] = _density_kg_m3(model, scratch.air_terms, place_m, sun_fixed)
+            table.density_kg_m3[2 * node] = _density_kg_m3(
+                model, scratch.air_terms, place_m, sun_fixed
+            )
             for axis in range(3):
                 scratch.places[0, axis, lane] = place_m[axis] / REFERENCE_RADIUS_M
                 scratch.fields_t[0, axis, lane] = 0.0
         sum_harmonics(scratch.gauss_t[:], scratch.places[:], scratch.solid[:], scratch.fields_t[:])
         for lane in range(min(_LANES, count - first)):
-            to_inertial = transpose(to_fixed_at(model, start_s + (first + lane) * table.spacing_s))
-            store(table.field_i_t[first + lane], to_inertial @ vec3(scratch.fields_t[0, :, lane]))
+            to_inertial = transpose(to_fixed_at(model, start_s + (first + lane) * spacing_s))
+            store(
+                table.field_i_t[2 * (first + lane)],
+                to_inertial @ vec3(scratch.fields_t[0, :, lane]),
+            )
+    _fill_between(table, count)
+
+
+@formula
+def _fill_between(table: EnvironmentTable, count: int) -> None:
+    """Each odd node, by the quintic through the six nearest of the `count` even ones."""
+    for gap in range(count - 1):
+        first, field, density = min(max(gap - 2, 0), count - 6), ZERO, 0.0
+        place = gap - first + 0.5
+        product = place * (place - 1) * (place - 2) * (place - 3) * (place - 4) * (place - 5)
+        for node in range(6):
+            weight = product / ((place - node) * _LAGRANGE_DIVISORS[node])
+            field = field + weight * vec3(table.field_i_t[2 * (first + node)])
+            density += weight * table.density_kg_m3[2 * (first + node)]
+        store(table.field_i_t[2 * gap + 1], field)
+        table.density_kg_m3[2 * gap + 1] = density

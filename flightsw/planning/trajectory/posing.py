@@ -192,7 +192,7 @@ def _note_efforts(problem: Problem, planning: Planning) -> None:
     width = 6 + problem.coil_count + 2 * problem.wheel_count
     streams = (1 + craft.solar_pressure) * (170.0 + 80.0 * craft.panel_count)
     is_new = planning.table.start_s == planning.job.start_s
-    problem.effort = 2e6 + (13e3 * planning.table.count if is_new else 0.0)
+    problem.effort = 2e6 + (7e3 * planning.table.count if is_new else 0.0)
     problem.step_effort = 1000.0 + 100.0 * width + parts * (1900.0 + 4.0 * streams)
     problem.jacobian_effort = parts * (1500.0 + 3.0 * streams + 450.0 * width) + 65.0 * width**2
 
