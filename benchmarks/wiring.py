@@ -55,11 +55,12 @@ def _miswired() -> Iterator[Result]:
 
 
 def _sound() -> Iterator[Result]:
-    """Each size of craft in each kind of mission, half of them as built."""
+    """Each size of craft in each kind of mission, half of them as built, for two orbits."""
     touched, stopped = [], []
     for seed in _SOUND_SEEDS:
         world = ("realistic", "as-built")[seed // 36 % 2]
-        events = _events_of(variant(seed, KINDS[seed // 6 % len(KINDS)], world))
+        document = variant(seed, KINDS[seed // 6 % len(KINDS)], world)
+        events = _events_of(document | {"duration_orbits": 2, "settle_orbits": 0})
         touched += [seed] * bool(_named(events, *_ACTS))
         stopped += [seed] * bool(_named(events, "damping_stopped"))
     what = f"{len(_SOUND_SEEDS)} sound craft"

@@ -196,6 +196,17 @@ def test_it_holds_its_goal_with_poor_sensors(project, trouble):
     assert run.summary["pointing"]["settled_max_deg"] < 3
 
 
+def test_it_refuses_the_telecommands_that_it_does_not_know_and_flies_on(project, desktop_board):
+    keys = 'disable="gyro"', 'enable="gyro"', "upload_orbit=true", "set_clock=true"
+    orders = ", ".join(f"{{at_s={at_s}, {key}}}" for at_s, key in enumerate(keys, start=5))
+    scenario = shipped(TUMBLE, *SHORT, f"commands=[{orders}]")
+    with connected(desktop_board) as connection:
+        board, library = fly_c(scenario, connection=connection), fly_c(scenario, project)
+    for run in (board, library):
+        assert len(events_named(run, "command_refused")) == len(keys)
+    assert apart_deg(board, fly_c(shipped(TUMBLE, *SHORT), project)) < 0.01
+
+
 def test_as_a_board_it_flies_as_the_library_does(project, desktop_board):
     orders = '{at_s=20, mode="safe"}, {at_s=30, mode="auto"}, {at_s=30, goal="inertial"}'
     for scenario in (
