@@ -8,6 +8,7 @@ from benchmarks import (
     boards,
     fleet,
     flight_step,
+    full_board,
     fused,
     link,
     planning,
@@ -30,6 +31,7 @@ PARTS = {
     "slews": slews.measure,
     "pacing": boards.measure_pacing,
     "firmware": boards.measure_firmware,
+    "m7": full_board.measure,
     "step": flight_step.measure,
     "analysis": analysis.measure,
 }
@@ -38,6 +40,8 @@ ON_REQUEST = {
     "sensors": accuracy.measure_sensors,
     "fleet": fleet.measure,
     "wiring": wiring.measure,
+    "m7-orbits": full_board.measure_whole_run,
+    "library-fleet": full_board.measure_fleets,
     "realistic": accuracy.measure_realistic,
     "published-craft": trajectories.measure_published_craft,
 }

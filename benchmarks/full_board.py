@@ -20,7 +20,7 @@ _RUNS = {
     "beavercube2": ("duration_s=3000", "settle_orbits=0"),
     "oresat": ("duration_s=2000",),
 }
-_SEEDS = range(5000, 5030)
+_SEEDS = range(5000, 5012)
 
 
 def measure() -> Iterator[Result]:
