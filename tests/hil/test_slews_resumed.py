@@ -72,6 +72,15 @@ def test_a_wheel_that_comes_back_in_mid_slew_never_makes_it_longer():
 
 
 @pytest.mark.slow
+def test_the_slew_is_planned_again_when_the_fall_back_ends():
+    commands = [{"at_s": 2, "disable": "wheel_2"}, {"at_s": 3, "enable": "wheel_2"}]
+    run = around_the_sun(magnetorquers={"max_dipole_a_m2": 5}, commands=commands)
+    assert (len(named(run, "fall_back")), len(named(run, "slew"))) == (1, 2)
+    assert run.summary["maneuvers"]["keep_out_intrusion_deg"] == 0
+    assert run.data["error_deg"][-1] < 0.05
+
+
+@pytest.mark.slow
 def test_a_camera_that_is_found_inside_its_cone_leaves_by_the_shortest_way():
     """At rest it would be clear, but it coasts in while every wheel is off."""
     middle = rotation(START).apply([0, -np.sin(0.7), np.cos(0.7)])
