@@ -2,7 +2,7 @@
 
 import math
 from enum import Enum, auto
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,7 +32,7 @@ from flightsw.planning.request import Planned, PlanRequest, goal_reference
 
 _HISTORY_POINTS = 150
 _AT_REST_RAD_S = math.radians(0.1)
-_BRAKING_S, _RETRY_S = 10.0, 300.0
+_SLOWING_S, _BRAKING_S, _RETRY_S = 5.0, 10.0, 300.0
 
 
 class _Stage(Enum):
@@ -42,6 +42,10 @@ class _Stage(Enum):
     INTERRUPTED = auto()
     BRAKING = auto()
     BARRED = auto()
+
+
+class _Slowing(NamedTuple):
+    rate_rad_s: float
 
 
 def plan_maneuvers(request: PlanRequest) -> Planned:
@@ -55,6 +59,8 @@ def plan_maneuvers(request: PlanRequest) -> Planned:
             {"waits_for_attitude": True},
             memory=_Stage.UNPLANNED if is_first else _Stage.INTERRUPTED if is_owed else None,
         )
+    if not is_first and (stopping := _stopping_first(request, norm(now.rate_rad_s))):
+        return stopping
     if request.number and is_owed:
         try:
             return _planned_anew(request._replace(from_estimate=True), is_first)
@@ -68,6 +74,22 @@ def plan_maneuvers(request: PlanRequest) -> Planned:
     if guidance.goal == "targets":
         return _imaging(request, now, limits)
     return _single_slew(request, now, limits, guidance)
+
+
+def _stopping_first(request: PlanRequest, rate_rad_s: float) -> Planned | None:
+    """A craft that is braking cannot foretell its start closely enough to pass near a cone."""
+    last_rad_s = request.memory.rate_rad_s if isinstance(request.memory, _Slowing) else math.inf
+    slows = _AT_REST_RAD_S < rate_rad_s < 0.98 * last_rad_s
+    has_warned = request.memory is _Stage.BRAKING
+    if request.follows_previous or has_warned or not (slows and request.config.guidance.keep_out):
+        return None
+    return Planned(
+        request.previous or holding(request.motion_at_start.attitude, orbital=False),
+        {"waits_for_rest": True},
+        tracker=Tracker.WAITING,
+        memory=_Slowing(rate_rad_s),
+        lasts_s=_SLOWING_S,
+    )
 
 
 def _wheels_span(request: PlanRequest) -> bool:
