@@ -1,8 +1,8 @@
 """The way into the Sun-safe spin, which keeps the panel on the Sun.
 
 The spin law alone would tip it. Coils can only build momentum across the field, and wheels that
-run down pass theirs to the body. So until the spin stands, working wheels hold the axis, and
-the coils give up torque about it for torque across it.
+run down pass theirs to the body. So wheels that span three axes go on holding the axis, while
+the coils empty them. Without those, the coils put the axis before the spin until that stands.
 """
 
 import math
@@ -42,8 +42,10 @@ def advance_stage(
     stored = norm(vec3(estimate.wheel_momentum_b_nms)) / (
         law.rate_rad_s * dot(axis, inertia @ axis)
     )
-    if sun_b != ZERO and dot(axis, sun_b) < _FACING_COSINE:
-        law.stage = SpinStage.HOLDING.value if wheels_hold else SpinStage.RECOVERING.value
+    if wheels_hold:
+        law.stage = SpinStage.HOLDING.value
+    elif sun_b != ZERO and dot(axis, sun_b) < _FACING_COSINE:
+        law.stage = SpinStage.RECOVERING.value
     elif spin > _SPUN_UP_SHARE and nutation < _STEADY_SHARE and stored < _STEADY_SHARE:
         law.stage = SpinStage.STANDING.value
     elif law.stage == SpinStage.STANDING.value and nutation > _NUTATING_SHARE:

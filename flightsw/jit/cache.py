@@ -23,7 +23,10 @@ _IMPORT = re.compile(r"^[ \t]*(?:from +([\w.]+) +)?import +(\([^)]*|.*)", re.M)
 def cache_folder(module: str) -> Path | None:
     """The folder for a module's kernels, or None where nothing can be written."""
     root = _writable_root()
-    return None if root is None else root / f"{module}-{source_digest(module, _SOURCE_ROOT)}"
+    name = f"{module}-{source_digest(module, _SOURCE_ROOT)}"
+    if os.environ.get("NUMBA_BOUNDSCHECK", "0") != "0":  # which numba's own key leaves out
+        name += "-checked"
+    return None if root is None else root / name
 
 
 @functools.cache

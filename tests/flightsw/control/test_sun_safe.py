@@ -23,6 +23,9 @@ def assert_spins_facing_the_sun(run):
 def test_the_panel_stays_on_the_sun_while_wheels_are_run_down(seed):
     run = goes_safe(seed, "wheels", 3500, guidance={"goal": "sun", "boresight": [0, 0, 1]})
     assert_spins_facing_the_sun(run)
+    assert run.summary["pointing"]["settled_max_deg"] < 10
+    if "wheel_4_speed_rad_s" not in run.data:  # a spare wheel keeps them all off zero
+        assert np.abs(run.data.stack("wheel_{}_speed_rad_s", "123")[-1]).max() < 100
 
 
 @pytest.mark.slow

@@ -92,3 +92,39 @@ def test_the_stock_pipeline_and_plain_python_give_the_same_as_the_kernels(tmp_pa
         assert other.json["pointing"] == pytest.approx(usual["pointing"], abs=1e-8)
         assert other.json["estimate"] == pytest.approx(usual["estimate"], rel=1e-5)
     assert "stock pipeline" in other.err
+
+
+OUT_OF_BOUNDS = """
+from flightsw.jit.kernel import bind, formula, kernel, pointer_to
+from flightsw.jit.records import Array, Record, shaped
+
+class Short(Record):
+    values: Array = shaped(2)
+    after: float
+
+@formula
+def element(short, index):
+    return short.values[index]
+
+@kernel
+def step(shorts, index):
+    return element(shorts[0], index)
+
+@kernel
+def loop(fly, shorts, index):
+    return fly(shorts, index)
+
+bind(step, Short.zeros(), 0)
+print(bind(loop, pointer_to(step), Short.zeros(), 2)())
+"""
+
+
+@pytest.mark.slow
+def test_a_bounds_check_shows_a_bad_index_even_after_an_unchecked_run(tmp_path):
+    (script := tmp_path / "script.py").write_text(OUT_OF_BOUNDS)
+    for checks in ("0", "1"):
+        variables = {"SWARMPOINT_CACHE": str(tmp_path), "NUMBA_BOUNDSCHECK": checks}
+        done = subprocess.run(
+            [sys.executable, script], env=os.environ | variables, capture_output=True, check=True
+        )
+        assert (b"IndexError" in done.stderr) == (checks == "1")
