@@ -36,6 +36,7 @@ PARTS = {
     "analysis": analysis.measure,
 }
 ON_REQUEST = {
+    "stock": starting.measure_stock_pipeline,
     "magnetic": accuracy.measure_magnetic,
     "sensors": accuracy.measure_sensors,
     "fleet": fleet.measure,

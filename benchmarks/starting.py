@@ -27,6 +27,17 @@ def measure() -> Iterator[Result]:
     yield "memory of the largest process, six orbits", f"{whole.peak_mb:.0f} MB", "400 MB"
 
 
+def measure_stock_pipeline() -> Iterator[Result]:
+    """What a numba that has not been tried would use. It takes minutes to compile."""
+    short = ("run", "wheels-unloading", "--link=fused", "--set=duration_s=10", "--set=settle_s=5")
+    usual = hil(*short).output["pointing"]
+    with tempfile.TemporaryDirectory() as cache:
+        stock = hil(*short, SWARMPOINT_CACHE=cache, SWARMPOINT_STOCK_NUMBA="1")
+    apart = max(abs(stock.output["pointing"][key] - usual[key]) for key in usual if usual[key])
+    yield "first start on numba's stock pipeline", f"{stock.wall_s:.0f} s", ""
+    yield "its pointing figures differ by", f"{apart:.1g}", "1e-8"
+
+
 def _first_tick_s(cache: str) -> float:
     with tempfile.TemporaryDirectory() as folder:
         run, started = Path(folder, "run"), time.time()

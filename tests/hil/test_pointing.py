@@ -55,6 +55,7 @@ def test_the_figures_are_those_of_the_true_state():
     errors = Rotation.from_matrix(frame).inv() * run.data.attitude
     angle, axis = np.degrees(errors.magnitude()), np.abs(errors.as_euler("YZX", degrees=True))
     del run.summary["pointing"]["transient_cost"]  # held against the paper's example
+    assert run.summary["pointing"].pop("settled_spin_error_deg_s") is None
     for key in ("settled_max_rate_deg_s", "detumble_s", "acquire_s"):
         del run.summary["pointing"][key]  # held against the true state with the verdicts
     assert run.summary["pointing"] == pytest.approx(

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from flightsw.jit.cache import source_digest
-from tests.support import ROOT, finish, hil, sets, start
+from tests.support import ROOT, hil, sets
 
 
 def test_a_change_two_imports_away_changes_the_cache_key(tmp_path):
@@ -80,18 +80,21 @@ def test_a_damaged_cache_file_is_compiled_again(tmp_path, stock):
 
 
 @pytest.mark.slow
-def test_the_stock_pipeline_and_plain_python_give_the_same_as_the_kernels(tmp_path):
+def test_plain_python_gives_the_same_as_the_kernels(tmp_path):
     arguments = ["run", "wheels-unloading", "--link", "fused", "--json"]
     arguments += sets("duration_s=10", "settle_s=5")
     usual = hil(*arguments, cwd=tmp_path).json
-    quick = os.environ | {"NUMBA_OPT": "0"}  # optimising is most of the stock pipeline's time
-    quick["SWARMPOINT_CACHE"] = str(tmp_path / "cache")  # or real runs would load this slow code
-    for variable in ("NUMBA_DISABLE_JIT", "SWARMPOINT_STOCK_NUMBA"):
-        process = start("hil", *arguments, cwd=tmp_path, env=quick | {variable: "1"})
-        other = finish(process, timeout_s=600)
-        assert other.json["pointing"] == pytest.approx(usual["pointing"], abs=1e-8)
-        assert other.json["estimate"] == pytest.approx(usual["estimate"], rel=1e-5)
-    assert "stock pipeline" in other.err
+    plain = hil(*arguments, cwd=tmp_path, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}).json
+    assert plain["pointing"] == pytest.approx(usual["pointing"], abs=1e-8)
+    assert plain["estimate"] == pytest.approx(usual["estimate"], rel=1e-5)
+
+
+@pytest.mark.slow
+def test_the_filters_algebra_holds_on_the_stock_pipeline(tmp_path):
+    """There it has no vector instructions. `scripts/benchmark stock` flies a whole run so."""
+    variables = {"SWARMPOINT_STOCK_NUMBA": "1", "SWARMPOINT_CACHE": str(tmp_path)}
+    command = [sys.executable, "-m", "pytest", "tests/flightsw/estimation/test_kalman.py"]
+    subprocess.run(command, env=os.environ | variables, cwd=ROOT, check=True)
 
 
 OUT_OF_BOUNDS = """
