@@ -63,4 +63,4 @@ def _replay(
     knots: Records[Knot],
 ) -> None:
     for index in range(len(frames)):
-        step(state, frames[index : index + 1], command, knots)  # type: ignore[index]
+        step(state, frames[index : index + 1], command, knots)

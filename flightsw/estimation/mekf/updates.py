@@ -261,7 +261,7 @@ def _drifting_bias(mekf: Mekf, row: int) -> Vec3:
         _set_column(mekf, in_sunlight, index, AXES[index])
     _set_column(mekf, TEMPERATURE, 0, per_k)
     bias = group(mekf.offset, mekf.bias[row]) + group(mekf.offset, in_sunlight)
-    return bias + temperature_k * per_k
+    return bias + float(temperature_k) * per_k
 
 
 @formula

@@ -1,9 +1,10 @@
 """What a board keeps through a reset. The caller checks the block, and logs what became of it."""
 
-from flightsw.executive.board.records import MOST_ENTRIES, Executive
+from flightsw.executive.board.records import Executive
 from flightsw.executive.kept import Kept, keep, restore
 from flightsw.executive.plan_manager import goals_changed
 from flightsw.executive.state import FlightState
+from flightsw.executive.telecommands import MOST_ENTRIES
 from flightsw.guidance.goals.goal import Goal
 from flightsw.jit.kernel import kernel
 from flightsw.jit.memory import copy_record
@@ -15,7 +16,7 @@ class KeptBlock(Record):
     kept: Kept
     goals_kind: int
     goal_count: int
-    timeline: Records[Goal] = shaped(MOST_ENTRIES + 1, of=Goal.dtype)
+    timeline: Records[Goal] = shaped(MOST_ENTRIES + 1, of=Goal)
 
 
 _GOAL_BYTES, _WHOLE_BYTES = Goal.dtype.itemsize, KeptBlock.dtype.itemsize
