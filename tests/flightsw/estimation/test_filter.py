@@ -16,8 +16,7 @@ PERFECT = {
     | dict.fromkeys(("noise_arcsec", "roll_noise_arcsec", "bias_arcsec", "resolution_arcsec"), 0)
     | {"sun_exclusion_deg": 0, "earth_exclusion_deg": 0},
 }
-PERFECT["gyro"] |= {"bias_walk_deg_s_per_root_s": 0, "bias_per_k_deg_s": 0}
-PERFECT["magnetometer"] |= {"bias_per_k_t": 0, "sunlit_bias_t": 0, "nonorthogonality_deg": 0}
+PERFECT["gyro"]["bias_walk_deg_s_per_root_s"] = 0
 
 
 def assert_consistent(summary):
@@ -30,8 +29,7 @@ def assert_consistent(summary):
 def test_noise_free_sensors_mounted_askew_give_the_truth(fitted):
     sensors = {name: PERFECT[name] for name in fitted.split()}
     initial = {"rate_deg_s": [0.02, -0.01, 0.03]}
-    tables = {"sensors": sensors, "initial": initial, "estimation": {"stray_field_t": 0}}
-    summary = flown(custom(duration_s=300, settle_s=30, **tables)).summary
+    summary = flown(custom(duration_s=300, settle_s=30, sensors=sensors, initial=initial)).summary
     assert summary["estimate"]["settled_estimate_max_deg"] < 1e-4
 
 
