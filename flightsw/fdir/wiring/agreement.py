@@ -228,7 +228,8 @@ def _turn_miss(wiring: Wiring, suite: SensorSuite, gyro: Suspect, sensor: Suspec
     if sensor.span_s == 0.0:
         return 0.0
     to_body, posed, turn = mat3(gyro.posed), mat3(sensor.posed), vec3(sensor.change)
-    drift_rad_s = gyro.error + 1.5 * norm(to_body.x) * wiring.learnt_bias_rad_s
+    # Not scaled up with a variant, which would then be allowed so much that it fits anything.
+    drift_rad_s = gyro.error + 1.5 * min(1.0, norm(to_body.x)) * wiring.learnt_bias_rad_s
     if sensor.measures == Measurement.ATTITUDE.value:
         first = _attitude(sensor, suite, quat(sensor.first_reading))
         turn = rotation_vector(conjugate(first) * _attitude(sensor, suite, quat(sensor.reading)))

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from flightsw.devices.catalog import COIL_MONITOR, FIRST_TACHOMETER
-from flightsw.devices.faults import leaves_usable
+from flightsw.devices.faults import Fault, leaves_usable
 from flightsw.devices.sensor import Measurement, SensorSuite
 from flightsw.fdir.sensors import Fdir, ShutOut, is_working
 from flightsw.fdir.wiring.agreement import take_reading, weigh_stretch
@@ -27,6 +27,8 @@ _LARGEST_STEP_RAD = 0.5
 """Of the turn since a sample, for the balance of momentum."""
 _MOST_REPEATS = 3
 """A quiet gyro repeats itself by chance, and a stuck one for ever."""
+_MOST_SPIKES = 4
+"""In a row. A miswired part goes on disagreeing."""
 _STRENGTH_MEMORY_S = 3000.0
 _WATCH_S, _REST_S = 120.0, 900.0
 
@@ -57,12 +59,14 @@ def is_awake(wiring: Wiring, span_s: float, is_at_ease: bool) -> bool:
 
 @formula
 def is_fresh(fdir: Fdir, sensors: SensorFrame, suspect: Suspect, coils_are_quiet: bool) -> bool:
-    """Whether it has a new reading, whatever the filter makes of that."""
+    """Whether it has a new reading, whatever the filter makes of that, unless it is a spike."""
     part = suspect.part
     if not has_bit(sensors.answered, part) or has_bit(sensors.blind, part):
         return False
     studied = suspect.is_named and fdir.shut_out[part] == ShutOut.MISWIRED.value
     if not (is_working(fdir, part) or studied) or not leaves_usable(fdir.fault[part]):
+        return False
+    if fdir.fault[part] == Fault.SPIKING.value and 0 < fdir.outliers_in_a_row[part] <= _MOST_SPIKES:
         return False
     may_be_stuck = fdir.repeats[part] > 0 and suspect.measures != Measurement.RATE.value
     disturbed = suspect.measures == Measurement.VECTOR.value and not coils_are_quiet
