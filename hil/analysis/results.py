@@ -30,6 +30,8 @@ def limits_for_cases(space: Space, with_library: bool) -> dict[str, float]:
     limits = limits_of(space.scenario(0, space.upper))
     if not (with_library or "commands_past_limit" in space.stated_limits):
         del limits["commands_past_limit"]
+    if "unplanned_resets" not in space.stated_limits:  # a campaign flies no board
+        del limits["unplanned_resets"]
     return limits
 
 
