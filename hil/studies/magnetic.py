@@ -14,19 +14,22 @@ from hil.scenario.loading import load_scenario
 from hil.studies.findings import Bench, Findings, Row, flown, lines
 
 _PUBLISHED, _STEP = "magnetic-6u-published", "step_s=5"
+_SEEDS = 10
 
 
 def reproduce(bench: Bench) -> Findings:
     nominal = {"published": flown(_PUBLISHED, _STEP), "default": flown("magnetic-6u", _STEP)}
+    # The published plan is the best that one swarm finds, so it changes with the seed.
+    seeded = [flown(_PUBLISHED, _STEP, f"seed={seed}")[0] for seed in range(_SEEDS)]
     runs = bench.count(2000, dkw_runs(0.01, 0.99))
     searched = _errors_deg(bench, "worst", bench.count(480, 35 * 150), bench.stage(0.05, 0.3))
     drawn = _errors_deg(bench, "montecarlo", runs, bench.stage(0.3, 1.0))
     corners = searched[:128]
     rows = [
         Row(
-            "nominal axis error, deg",
+            f"nominal axis error, median of {_SEEDS} seeds, deg",
             8.0,
-            nominal["published"][0]["pointing"]["max_axis_deg"],
+            float(np.median([each["pointing"]["max_axis_deg"] for each in seeded])),
             "The paper gives no epoch, gains or start, so only sizes can agree. "
             "It measures from the reference, we from the orbital frame.",
         ),
