@@ -148,8 +148,9 @@ class Server:
         old, kept = self._session, None
         match hello.body:
             case {"reset": {"of_session": number, "damages_memory": bool(damages)}}:
-                resets_old = old is not None and number == old.number
-                kept, old = (old.kept_block(damages), None) if old and resets_old else (b"", old)
+                kept = b""  # unless the session that is reset is ours, which then ends here
+                if old is not None and number == old.number:
+                    kept, old = old.kept_block(damages), None
         # A host that has fallen silent has been restarted, or its place taken.
         if old is not None and time.monotonic() - self._heard_at < _ABANDONED_S:
             self._refuse(hello, "it is busy with another run")
