@@ -148,6 +148,8 @@ class FlightConfig(Table):
     estimation: Estimation = Estimation()
     modes: ModeSettings = ModeSettings()
     plugins: Plugins = Plugins()
+    parameters: Annotated[dict[str, Any], ADDED] = {}
+    """For the user's own flight code. Ours reads none of them."""
 
     def on_wire(self) -> dict[str, Any]:
         """As the hello carries it."""

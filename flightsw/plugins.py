@@ -11,7 +11,7 @@ import traceback
 import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -46,6 +46,8 @@ class LawInput:
     field_t: Array
     wheel_momentum_nms: Array
     inertia_kg_m2: Array
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    """The scenario's `[parameters]`."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,8 @@ class PlanInput:
     inertia_kg_m2: Array
     start_quaternion: Array | None
     """Where the last plan hands over, in the goal's frame. None for a goal's first plan."""
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    """The scenario's `[parameters]`."""
 
 
 def load_plugin(name: str) -> Callable[[Any], Any]:

@@ -1,5 +1,8 @@
 """A user's own law. The compiled step pauses where it needs the torque, and is called again."""
 
+import copy
+from typing import Any
+
 import numpy as np
 
 from flightsw.guidance.tracking_error import StoredError
@@ -19,6 +22,7 @@ class PluginLaw:
     def __init__(
         self,
         name: str,
+        parameters: dict[str, Any],
         plugin_call: PluginCall,
         error: StoredError,
         estimate: Estimate,
@@ -26,6 +30,7 @@ class PluginLaw:
         step_s: float,
     ) -> None:
         self._name, self._law = name, load_plugin(name)
+        self._parameters = copy.deepcopy(parameters)  # what a law does to them lasts one run
         self._plugin_call, self._estimate, self._step_s = plugin_call, estimate, step_s
         self._arrays = (
             *(error.error, error.rate_error_b_rad_s, error.feedforward_b_nm),
@@ -40,7 +45,8 @@ class PluginLaw:
 
     def answer(self) -> None:
         time_s, step_s = float(self._estimate.time_s), self._step_s
-        returned = self._law(LawInput(time_s, step_s, *map(np.array, self._arrays)))
+        fields: list[Any] = [*map(np.array, self._arrays), self._parameters]
+        returned = self._law(LawInput(time_s, step_s, *fields))
         try:
             torque = np.array(returned, dtype=float)
         except (TypeError, ValueError):

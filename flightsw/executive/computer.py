@@ -58,7 +58,7 @@ class FlightComputer:
             flight_step, self.state, sensors, self.command, then=(self.plans.reference.knots,)
         )
         if config.plugins.law:
-            self._plug_in(config.plugins.law)
+            self._plug_in(config.plugins.law, config.parameters)
         self._part_names = part_names(config.magnetorquers)
         if block is not None and self._kept is None:
             log_event(self._state.event_buffer, EventCode.STARTED_CLEAN, 0, 0)
@@ -99,10 +99,12 @@ class FlightComputer:
         event_buffer.count = 0
         return self._stamped([logged_event(code, a, b, self._part_names) for code, a, b in entries])
 
-    def _plug_in(self, name: str) -> None:
+    def _plug_in(self, name: str, parameters: dict[str, Any]) -> None:
         compiled, state = self.step, self._state
         craft, estimate = believed_vehicle(state.estimator), state.estimator.estimate
-        law = PluginLaw(name, state.plugin_call, state.error, estimate, craft, self._step_s)
+        law = PluginLaw(
+            name, parameters, state.plugin_call, state.error, estimate, craft, self._step_s
+        )
 
         def step(knots: Records[Knot]) -> bool:
             has_events = compiled(knots)

@@ -1,5 +1,7 @@
 """A reference from a user's own planner."""
 
+import copy
+
 import numpy as np
 
 from flightsw.guidance.reference import (
@@ -29,6 +31,7 @@ def plan_by_plugin(request: PlanRequest, name: str) -> Planned:
         request.period_s,
         np.array(request.craft[0].inertia_kg_m2),
         np.array(last.attitude) if last else None,
+        copy.deepcopy(request.config.parameters),
     )
     try:
         times_s, curve = _samples(load_plugin(name)(given), name, request.start_s)
