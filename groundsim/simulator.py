@@ -29,6 +29,7 @@ from flightsw.vehicle.surfaces import reference_area_m2
 from flightsw.vehicle.vehicle import MAX_COILS
 from groundsim.config import SimulatorConfig
 from groundsim.plant.dynamics import Body
+from groundsim.plant.loop_errors import set_sines
 from groundsim.plant.magnetism import draw_magnetism
 from groundsim.plant.sensor_errors import draw_errors
 from groundsim.plant.step import Plant, plant_step, store_body
@@ -142,7 +143,7 @@ class Simulator:
                 if fault.covers(name) and fault.at_s <= time_s < fault.end_s:
                     faults[part], strengths[part] = fault.code, fault.strength_left
         self._plant.instruments.fault = faults[:MAX_SENSORS]
-        self._plant.actuators.wheel_strength = strengths[WHEELS]
+        self._plant.actuators.wheel_strength = self._config.truth.actuator_gain * strengths[WHEELS]
         self._plant.actuators.coil_strength = strengths[TORQUERS]
 
     def _tabulate(self) -> None:
@@ -204,10 +205,7 @@ def _set_up(plant: Plant, config: SimulatorConfig) -> None:
     draw_errors(plant.instruments, config)
     draw_magnetism(plant.magnetism, craft, config)
     prepare_thermal(plant.thermal, truth.sunlit_warming_k or 0.0, config.step_s)
-    plant.actuators.coil_gain[:] = 1.0
-    if truth.coil_gain_error:
-        draws = generator(config.seed, "coil gains", config.case).standard_normal(MAX_COILS)
-        plant.actuators.coil_gain += truth.coil_gain_error * draws
+    _set_up_actuators(plant, config)
     plant.step_s = config.step_s
     plant.random_torque_fraction = environment.random_torque_fraction
     plant.random_torque_nm = environment.random_torque_nm
@@ -218,5 +216,18 @@ def _set_up(plant: Plant, config: SimulatorConfig) -> None:
     quaternion, rate_deg_s = initial.drawn(config.seed, config.case)
     q_ib, rate, _ = compose(frame, Motion(quat(quaternion), vec3(np.radians(rate_deg_s)), ZERO))
     store_body(plant, Body(q_ib, rate, *orbit))
+
+
+def _set_up_actuators(plant: Plant, config: SimulatorConfig) -> None:
+    actuators, craft, truth = plant.actuators, plant.craft, config.truth
+    actuators.coil_gain[:] = actuators.charge_gain = truth.actuator_gain
+    if truth.coil_gain_error:
+        draws = generator(config.seed, "coil gains", config.case).standard_normal(MAX_COILS)
+        actuators.coil_gain *= 1.0 + truth.coil_gain_error * draws
+    craft.wheel_dead_time_s += truth.actuator_delay_s
+    for line in (actuators.coil_line, actuators.charge_line):
+        line.delay_steps = round(truth.actuator_delay_s / config.step_s, 9)
     if config.wheels:
-        plant.actuators.wheel_speed_rad_s[: craft.wheel_count] = config.wheels.initial_speed_rad_s
+        actuators.wheel_speed_rad_s[: craft.wheel_count] = config.wheels.initial_speed_rad_s
+        if truth.injection:
+            set_sines(actuators.sines, truth.injection, config.wheels.axes)

@@ -6,14 +6,15 @@ import numpy as np
 from pydantic import Field
 
 from flightsw.devices.catalog import SensorSettings, check_delays
-from flightsw.devices.sensor import Sampled
+from flightsw.devices.sensor import MAX_DELAY_STEPS, Sampled
 from flightsw.devices.wheels import check_wheels_fit
 from flightsw.math.angles import motion_of
 from flightsw.math.quaternions import rotate
 from flightsw.math.randomness import generator
 from flightsw.math.vectors import AXES, ZERO, Vec3
-from flightsw.settings import Fraction, Table, Triple, numbers
+from flightsw.settings import Fraction, NotNegative, Table, Triple, numbers
 from flightsw.vehicle.settings import Spacecraft
+from groundsim.injection import Injection
 from groundsim.parts import Parts, TrueMagnetorquers, TrueSensors, TrueWheels, built
 
 REALISTIC = {
@@ -52,6 +53,11 @@ class Truth(Table):
     """The craft's own magnetic moment, in body axes. By default that of `[spacecraft]`."""
     wheel_friction_factor: Annotated[float, Field(ge=0, le=1e3)] = 1.0
     """The true friction over that of `[wheels]`."""
+    actuator_gain: Annotated[float, Field(gt=0, le=1e4)] = 1.0
+    """Multiplies what every wheel, coil and charge gives, also at its limit."""
+    actuator_delay_s: NotNegative = 0.0
+    """Delays them all, wheels beyond their dead time; at most 250 steps in all. The coil monitor
+    sees neither this nor the gain."""
     orbit_error_m: Annotated[float, Field(ge=-1e6, le=1e6)] = 0.0
     """How far ahead, along the track, the orbit that is uploaded at t = 0 puts the craft."""
     realistic: bool = False
@@ -79,6 +85,7 @@ class Truth(Table):
     sensors: TrueSensors | None = None
     magnetorquers: TrueMagnetorquers | None = None
     wheels: TrueWheels | None = None
+    injection: Injection | None = None
 
     def resolved(self, nominal: Spacecraft) -> Self:
         """With a value for every key but the clock's and the parts' tables."""
@@ -118,6 +125,13 @@ class Truth(Table):
             key = "wheels" if self.wheels else "inertia_error"
             raise ValueError(f"truth.{key}: with it, {error}") from error
         check_delays(parts.sensors, parts.wheels, step_s, "truth.")
+        if self.actuator_delay_s > longest_delay_s(parts, step_s):
+            raise ValueError(
+                f"truth.actuator_delay_s is more than the limit of {MAX_DELAY_STEPS} steps"
+                + ", with the wheels' dead time" * bool(parts.wheels and parts.wheels.dead_time_s)
+            )
+        if self.injection and not parts.wheels:
+            raise ValueError("truth.injection needs [wheels], and none are fitted")
 
     def _sensor(self, key: str, told: Sampled | None) -> Sampled | None:
         changes, factor = getattr(self.sensors, key, None), self.noise_factor
@@ -144,3 +158,8 @@ class Truth(Table):
                 "residual_dipole_a_m2": self.residual_dipole_a_m2 or nominal.residual_dipole_a_m2,
             }
         )
+
+
+def longest_delay_s(parts: Parts, step_s: float) -> float:
+    """That `actuator_delay_s` may be."""
+    return MAX_DELAY_STEPS * step_s - (parts.wheels.dead_time_s if parts.wheels else 0.0)

@@ -20,15 +20,20 @@ from flightsw.vehicle.vehicle import (
     Vehicle,
     along_wheel_axes,
 )
+from groundsim.plant.loop_errors import PulseLine, Sines, delayed_pulse
 
 
 class ActuatorState(Record):
     wheel_strength: Array = shaped(MAX_WHEELS)
-    """The share of its command that it gives: 1, but for a fault."""
+    """The share of its command that it gives: 1, but for a fault or `truth.actuator_gain`."""
     coil_strength: Array = shaped(MAX_COILS)
     coil_gain: Array = shaped(MAX_COILS)
     """The true dipole over the one that the coil's current should give."""
+    charge_gain: float
     dead_time: DeadTime
+    coil_line: PulseLine
+    charge_line: PulseLine
+    sines: Sines
     wheel_speed_rad_s: Array = shaped(MAX_WHEELS)
     motor_nm: Array = shaped(MAX_WHEELS)
     """Where each lagging motor has got to."""
@@ -39,8 +44,10 @@ class ActuatorState(Record):
     friction_nm: Array = shaped(MAX_WHEELS)
     coil_a_m2: Array = shaped(MAX_COILS)
     """By each coil's current."""
-    dipole_b_a_m2: Array = shaped(3)
     coil_on_s: float
+    dipole_b_a_m2: Array = shaped(3)
+    """The true one, which may come later than its current."""
+    dipole_on_s: float
     charge_moment_b_c_m: Array = shaped(3)
 
     last_on_dipole_b_a_m2: Array = shaped(3)
@@ -61,7 +68,9 @@ def switch_coils(
         given = strength * clipped(rounded, -limit, limit) if strength > 0.0 else 0.0
         actuators.coil_a_m2[coil] = given
         dipole = dipole + actuators.coil_gain[coil] * given * vec3(craft.coil_axis_b[coil])
+    dipole, on_s = delayed_pulse(actuators.coil_line, dipole, on_s, step_s)
     store(actuators.dipole_b_a_m2, dipole)
+    actuators.dipole_on_s = on_s
     if on_s > 0.0:
         store(actuators.last_on_dipole_b_a_m2, dipole)
         actuators.coils_off_for_s = 0.0
@@ -69,12 +78,14 @@ def switch_coils(
 
 
 @formula
-def move_charge(actuators: ActuatorState, craft: Vehicle, command: ActuatorCommand) -> None:
+def move_charge(
+    actuators: ActuatorState, craft: Vehicle, command: ActuatorCommand, step_s: float
+) -> None:
     """At once, and no further from the centre of mass than its limit."""
     asked, limit = vec3(command.charge_moment_b_c_m), craft.max_charge_moment_c_m
-    store(
-        actuators.charge_moment_b_c_m, limit / norm(asked) * asked if norm(asked) > limit else asked
-    )
+    given = actuators.charge_gain * (limit / norm(asked) * asked if norm(asked) > limit else asked)
+    given, _ = delayed_pulse(actuators.charge_line, given, step_s, step_s)
+    store(actuators.charge_moment_b_c_m, given)
 
 
 @formula
@@ -83,6 +94,7 @@ def drive_wheels(
     craft: Vehicle,
     command: ActuatorCommand,
     gyroscopic_b_nm: Vec3,
+    injected_nm: float,
     step_s: float,
 ) -> Vec3:
     """Set each wheel's mean torques for the step. Returns how far the motors lag, in body axes."""
@@ -95,6 +107,8 @@ def drive_wheels(
         behind = actuators.motor_nm[wheel] - asked
         behind_b_nm = behind_b_nm + behind * vec3(craft.wheel_axis_b[wheel])
         actuators.asked_nm[wheel] = asked + lagging * behind
+        if injected_nm != 0.0 and strength > 0.0:
+            actuators.asked_nm[wheel] += injected_nm * actuators.sines.wheel_share[wheel]
         actuators.motor_nm[wheel] = asked + lag_remaining(craft, step_s, step_s) * behind
         actuators.friction_nm[wheel] = friction_nm(
             craft, wheel, actuators.wheel_speed_rad_s[wheel], step_s

@@ -18,6 +18,7 @@ from flightsw.vehicle.disturbances import Loads, OrbitConditions, loads_on
 from flightsw.vehicle.vehicle import Vehicle, along_wheel_axes, wheel_momentum_b_nms
 from groundsim.plant.actuators import ActuatorState, drive_wheels, move_charge, switch_coils
 from groundsim.plant.dynamics import Body, Drive, integrate, slope_at, slope_of, substeps_needed
+from groundsim.plant.loop_errors import injected_nm
 from groundsim.plant.magnetism import Magnetism, residual_dipole_b_a_m2
 from groundsim.plant.sensor_errors import Instruments
 from groundsim.plant.sensors import record_readings, sense
@@ -116,12 +117,13 @@ def _advance(plant: Plant, command: ActuatorCommand, row: TruthSample) -> bool:
         craft, OrbitConditions(start.position_i_m, start.velocity_i_m_s, ambient), start.q_ib
     )
     switch_coils(actuators, craft, command, step_s)
-    move_charge(actuators, craft, command)
+    move_charge(actuators, craft, command, step_s)
     rate = start.rate_b_rad_s
     momentum = mat3(craft.inertia_kg_m2) @ rate + wheel_momentum_b_nms(
         craft, actuators.wheel_speed_rad_s
     )
-    lag_b_nm = drive_wheels(actuators, craft, command, cross(rate, momentum), step_s)
+    injected = injected_nm(actuators.sines, time_s)
+    lag_b_nm = drive_wheels(actuators, craft, command, cross(rate, momentum), injected, step_s)
     random_torque = _random_torque(plant, loads.gravity_torque_b_nm)
     _record(plant, start, ambient, loads, random_torque, command, row)
 
@@ -141,9 +143,9 @@ def _advance(plant: Plant, command: ActuatorCommand, row: TruthSample) -> bool:
     body, from_s, lag_s = start, 0.0, craft.wheel_lag_s if lag_b_nm != ZERO else 0.0
     spin = momentum - mat3(craft.free_inertia_kg_m2) @ rate
     while from_s < step_s:
-        to_s = _end_of_slice(from_s, actuators.coil_on_s, lag_s, step_s)
+        to_s = _end_of_slice(from_s, actuators.dipole_on_s, lag_s, step_s)
         lagging = lag_remaining(craft, from_s, to_s) - lag_remaining(craft, 0.0, step_s)
-        coils = dipole if from_s < actuators.coil_on_s else ZERO
+        coils = dipole if from_s < actuators.dipole_on_s else ZERO
         drive = Drive(
             time_s + from_s, coils, charge, random_torque, spin, on_wheels + lagging * lag_b_nm
         )

@@ -20,6 +20,7 @@ def actuator_use(scenario: Scenario, batch: Batch) -> dict[str, Array]:
             acted = stacked(batch, names(channel.column, channel.labels(craft)))
             use[channel.fraction] = acted / channel.limits(craft)
     if wheels := scenario.true_parts.wheels:
+        use["wheel_torque_fraction"] /= file.truth.actuator_gain  # which moves the limit too
         speeds = stacked(batch, names("wheel_{}_speed_rad_s", wheel_numbers(file)))
         use["wheel_momentum_fraction"] = (
             speeds * wheels.spin_inertia_kg_m2 / wheels.max_momentum_nms

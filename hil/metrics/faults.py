@@ -54,7 +54,7 @@ def fault_figures(scenario: Scenario, events: list[Event], end_s: float) -> dict
         if fits:
             number = max(fits)[1]
             detected_after_s.setdefault(number, alarm.time_s - faults[number].at_s)
-        else:
+        elif not _is_of_low_gain(alarm, scenario):
             false_alarms.append(alarm)
     return {
         "faults_missed": len(faults) - len(detected_after_s),
@@ -65,6 +65,12 @@ def fault_figures(scenario: Scenario, events: list[Event], end_s: float) -> dict
             for number, fault in enumerate(faults)
         ],
     }
+
+
+def _is_of_low_gain(alarm: _Alarm, scenario: Scenario) -> bool:
+    """Such an actuator is truly weak, though no flight side has to notice."""
+    actuator = alarm.part.startswith(("wheel_", "torquer_"))
+    return actuator and scenario.file.truth.actuator_gain < 1.0
 
 
 def _can_answer(alarm: _Alarm, fault: TimedFault) -> bool:

@@ -231,6 +231,11 @@ def _idle_keys(scenario: Scenario, linked: bool) -> list[tuple[bool, str, dict[s
             with_actuator,
             {"wheels": "max_torque_nm max_momentum_nms lag_s dead_time_s bias_speed_rad_s"},
         ),
+        (
+            not (wheels_driven or flight.closed_loop),
+            with_actuator,
+            {"truth": "actuator_gain actuator_delay_s"},
+        ),
         (not wheels_turn, with_actuator, {"wheels": "min_speed_rad_s"}),
         (not file.coils, "without magnetorquers", {"truth": "coil_gain_error"}),
         (
