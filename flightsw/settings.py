@@ -52,6 +52,8 @@ StepSeconds = Annotated[float, Field(ge=1e-3, le=60)]
 
 ADDED = object()
 """Marks a key that protocol 1 began without. At its default it stays off the wire."""
+FOR_THE_BENCH = object()
+"""Marks a key by which the bench judges a run. No flight side is sent it."""
 
 
 def on_wire(table: Table) -> dict[str, Any]:
@@ -59,8 +61,11 @@ def on_wire(table: Table) -> dict[str, Any]:
     keys = table.model_dump(mode="json", exclude_none=True)
     for name, field in type(table).model_fields.items():
         value = getattr(table, name)
-        if ADDED in field.metadata and value == field.get_default():
+        is_unset = ADDED in field.metadata and value == field.get_default()
+        if is_unset or FOR_THE_BENCH in field.metadata:
             keys.pop(name, None)
         elif isinstance(value, Table):
             keys[name] = on_wire(value)
+        elif isinstance(value, list) and value and isinstance(value[0], Table):
+            keys[name] = [on_wire(each) for each in value]
     return keys

@@ -1,17 +1,41 @@
 """The [guidance] table: what the craft is to do."""
 
 import math
+import unicodedata
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from flightsw.math.vectors import cross, norm, vec3
-from flightsw.settings import ADDED, Direction, NotNegative, Number, Positive, Quaternion, Table
+from flightsw.settings import (
+    ADDED,
+    FOR_THE_BENCH,
+    Direction,
+    NotNegative,
+    Number,
+    Positive,
+    Quaternion,
+    Table,
+)
 
 MAX_CONES = 8
 MAX_TIMELINE = 1000
 MAX_TARGETS = 5000
 LEAST_SECONDARY_SINE = 1e-3
+TURN = "turn"
+"""The phase between two goals."""
+
+
+def _one_line(text: str) -> str:
+    """Names that look the same are the same."""
+    if not (line := unicodedata.normalize("NFC", " ".join(text.split()))):
+        raise ValueError("must not be blank")
+    if any(unicodedata.category(letter) in ("Cc", "Cs") for letter in line):
+        raise ValueError("must not hold control characters")
+    return line
+
+
+Label = Annotated[str, Field(max_length=100), AfterValidator(_one_line)]
 
 
 class Target(Table):
@@ -82,8 +106,14 @@ class GoalKeys(Table):
     secondary: Secondary | None = None
     spin_deg_s: Annotated[float, Field(ge=-20, le=20)] | None = None
     """In place of `secondary`: the rate at which to spin about the boresight."""
+    name: Annotated[Label | None, FOR_THE_BENCH] = None
+    """Of the phase in which this goal holds. By default the goal's own."""
+    load_w: Annotated[NotNegative | None, FOR_THE_BENCH] = None
+    """Added to `power.load_w` while this goal holds."""
 
     def check_goal(self, goal: str, boresight: list[float] | None) -> None:
+        if self.name == TURN:
+            raise ValueError(f'name = "{TURN}" is kept for the time between two goals')
         second = self.secondary
         for key in ("direction", "site"):
             if goal == key and getattr(self, key) is None:

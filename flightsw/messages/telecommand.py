@@ -13,7 +13,7 @@ from flightsw.guidance.settings import EntryKeys, GoalKeys, GoalName, Guidance, 
 from flightsw.guidance.timeline import describe_entry
 from flightsw.jit.records import Array, Record, Records, shaped
 from flightsw.messages.frames import Mode
-from flightsw.settings import Number
+from flightsw.settings import FOR_THE_BENCH, Number
 
 NO_MODE = -1
 
@@ -102,8 +102,10 @@ class Telecommand(EntryKeys):
 
     @property
     def given(self) -> dict[str, Any]:
-        """Its own keys, as an event repeats them."""
-        return self.model_dump(include=set(Telecommand.model_fields), exclude_none=True)
+        """The keys that are sent, as an event repeats them."""
+        fields = Telecommand.model_fields
+        sent = {key for key in fields if FOR_THE_BENCH not in fields[key].metadata}
+        return self.model_dump(include=sent, exclude_none=True)
 
     def on_wire(self, numbers: list[float]) -> dict[str, Any]:
         return self.given | ({"numbers": numbers} if numbers else {})

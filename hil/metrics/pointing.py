@@ -36,6 +36,7 @@ class ActiveGoal(Record):
     goal: Goal
     is_the_plan: bool
     """With a list of targets. How well the plan aims is measured apart."""
+    load_w: float
     sun_i_au: Array = shaped(3)
     sun_velocity_i_au_s: Array = shaped(3)
     sun_time_s: float
@@ -112,7 +113,8 @@ class Goals:
                     )
                     end = bisect.bisect_left(times_s, hour_s + 3600.0, start, stop)
                     entry, count = bind(_first_entry, timeline, active, columns(rows)[start:end])()
-                active[0].goal = timeline[entry]
+                listed = guidance.timeline[entry] if entry < len(guidance.timeline) else guidance
+                active[0].goal, active[0].load_w = timeline[entry], listed.load_w or 0.0
                 self._applied.update(keys[entry : entry + 1])
                 yield active, slice(start, start + count)
                 start += count
@@ -163,6 +165,7 @@ def _measure(
         pointing.error_deg = _DEGREES * rotation_angle(body)
         from_reference = conjugate(quat(row.reference_q_ib)) * quat(row.q_ib)
         pointing.in_pass = goal[0].goal.when == PASS
+        pointing.load_w = goal[0].load_w
         pointing.tracking_error_deg = _DEGREES * rotation_angle(from_reference)
         add_step(transient[0], from_reference if transient[0].of_reference else body)
         pointing.transient_cost = transient[0].cost

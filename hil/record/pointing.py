@@ -11,6 +11,8 @@ class Pointing(Record):
     transient_cost: float
     """So far."""
     in_pass: float
+    load_w: float
+    """What the goal that holds adds to the craft's load."""
     angles_deg: Array = shaped(3)
     reference_angles_deg: Array = shaped(3)
     estimate_error_deg: Array = shaped(3)

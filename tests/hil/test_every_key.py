@@ -148,6 +148,7 @@ TESTED_ELSEWHERE = (
         "dispersions.",
         "analysis_requirements.",
         "guidance.replan_early",
+        *("guidance.name", "guidance.load_w", "guidance.timeline.name", "guidance.timeline.load_w"),
         "guidance.targets",
         "guidance.keep_out.",
         "link.outages.",
