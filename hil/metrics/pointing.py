@@ -57,9 +57,15 @@ class Goals:
         self.replaced_s = math.inf
         """When a command first set a goal in place of the scenario's."""
         self.clock_set_s = math.inf
-        self._keys = {id(each): f"commands[{k}]" for k, each in enumerate(file.commands)}
-        # Answers come in the order of the commands. The goal is the scenario's own, not an echo.
-        self._unanswered = sorted(file.commands, key=lambda each: tick_at(each.at_s, file.step_s))
+        self._keys: dict[int, str] = {}
+        self._unanswered: list[TimedTelecommand] = []
+        for number, telecommand in enumerate(file.commands):
+            self.expect(telecommand, number)
+
+    def expect(self, telecommand: TimedTelecommand, number: int) -> None:
+        """Answers come in the order of sending. The goal is the scenario's own, not an echo."""
+        self._keys[id(telecommand)] = f"commands[{number}]"
+        bisect.insort(self._unanswered, telecommand, key=lambda c: tick_at(c.at_s, self._step_s))
 
     def follow(self, event: Event) -> None:
         if event["event"] in ("command_accepted", "command_refused") and self._unanswered:
