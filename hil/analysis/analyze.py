@@ -51,12 +51,12 @@ def run_analysis(
         runs = total_runs(asked.kind, space, asked.runs, asked.accuracy, asked.confidence)
         settled = _judges_settled(asked, scenario)
     except InputError as error:
-        raise InputError(f"{source}: {error}") from error
+        raise InputError(f"{scenario.origins.source(str(error), source)}: {error}") from error
     limits = limits_for_cases(space, bool(execution.library))
     more = [name for name in limits if name not in (*POINTING, *NEED_A_LINK)]
     options = {key: getattr(asked, key) for key in ("kind", "probability", "confidence")}
     options |= {"runs": runs, "settled": settled, "more_figures": more}
-    doubts = warnings_for(space.scenario(0, space.upper), linked=False)
+    doubts = map(scenario.origins.noted, warnings_for(space.scenario(0, space.upper), linked=False))
     for text in dict.fromkeys([*scenario.guesses, *slips_in(scenario), *doubts]):
         display.warn(text)
     code = execution.own_code(scenario)

@@ -80,9 +80,11 @@ class Flight:
         return contextlib.nullcontext(Fused(simulator, config, on_event, planner=planner))
 
 
-def flown_rows(scenario: Scenario) -> Iterator[tuple[Records[ActiveGoal], Records[TruthSample]]]:
+def flown_rows(
+    scenario: Scenario, library: Library | None = None
+) -> Iterator[tuple[Records[ActiveGoal], Records[TruthSample]]]:
     """Each stretch of rows, after its goal."""
-    flight = Flight(scenario)
+    flight = Flight(scenario, library)
     for rows in flight.rows():
         for goal, part in flight.goals.stretches(rows):
             yield goal, columns(rows)[part]

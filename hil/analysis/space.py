@@ -1,5 +1,6 @@
 """The numbers that an analysis varies, and the scenario that each set of their values gives."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any
@@ -11,6 +12,7 @@ from flightsw.math.randomness import generator
 from hil.errors import InputError, nearest
 from hil.scenario.dispersions import PUBLISHED_BOX, Spread
 from hil.scenario.loading import resolve
+from hil.scenario.parameters import numbers_in
 from hil.scenario.resolved import Scenario
 
 MOST_CORNERS = 4096
@@ -76,18 +78,21 @@ class Space:
 
     def scenario(self, case: int, values: Array) -> Scenario:
         document: dict[str, Any] = self.document | {"case": case}
-        for table in ("truth", "initial"):
-            document[table] = {
-                k: list(v) if isinstance(v, list) else v for k, v in document[table].items()
-            }
         for parameter, value in zip(self.parameters, values.tolist(), strict=True):
             if parameter.key == "epoch":
                 document["epoch"] += timedelta(seconds=value)
-            elif parameter.component is None:
-                document[parameter.table][parameter.key] = value
             else:
-                document[parameter.table][parameter.key][parameter.component] = value
+                index = [] if parameter.component is None else [parameter.component]
+                place: list[str | int] = [parameter.table, *parameter.key.split("."), *index]
+                document = with_value(document, place, value)
         return resolve(document, lambda _: self.orbit_text or "")
+
+
+def with_value(within: Any, place: Sequence[str | int], value: Any) -> Any:
+    """A copy with one value changed. Only the tables and lists on the way to it are copied."""
+    changed, (first, *rest) = within.copy(), place
+    changed[first] = with_value(within[first], rest, value) if rest else value
+    return changed
 
 
 def space_of(scenario: Scenario) -> Space:
@@ -99,18 +104,15 @@ def space_of(scenario: Scenario) -> Space:
     parameters = _parameters("", "epoch", 0.0, dispersions.epoch) if dispersions.epoch else []
     # An optional key of [truth] varies about the value that it takes when it is left out.
     centres = {
-        "truth": scenario.truth,
-        "initial": scenario.file.initial,
-    }
-    for table, centre in centres.items():
-        numeric = {k: v for k, v in centre.model_dump().items() if type(v) in (float, list)}
+        table: {k: v for k, v in centre.model_dump().items() if type(v) in (float, list)}
+        for table, centre in (("truth", scenario.truth), ("initial", scenario.file.initial))
+    } | {"parameters": numbers_in(scenario.file.parameters)}
+    for table, numeric in centres.items():
         for key, spread in getattr(dispersions, table).items():
             if key not in numeric:
-                raise InputError(
-                    f"dispersions.{table}.{key}: not a numeric key of [{table}]; "
-                    f"the nearest is {nearest(key, numeric)}"
-                )
-            document[table][key] = numeric[key]
+                hint = f"; the nearest is {nearest(key, numeric)}" if numeric else ""
+                raise InputError(f"dispersions.{table}.{key}: not a numeric key of [{table}]{hint}")
+            document = with_value(document, [table, *key.split(".")], numeric[key])
             parameters += _parameters(table, key, numeric[key], spread)
     space = Space(document, scenario.start.file_text, parameters, scenario.steps)
     if space.corner_count == 1:

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,7 +22,7 @@ from hil.metrics.failure import Cause
 from hil.metrics.summary import judged, last_gains
 from hil.record.events import jsonable
 from hil.scenario.loading import resolve
-from hil.scenario.overrides import apply_override
+from hil.scenario.overrides import apply_overrides
 from hil.scenario.resolved import Scenario
 from hil.scenario.targets import check_a_target_rises
 from hil.scenario.text_files import read_text
@@ -37,14 +38,15 @@ _LATER_KEYS = ("notes", "limited_by")
 def variant(scenario: Scenario, changes: Changes) -> Scenario:
     """Only the keys that were given are kept, so a default that follows another key follows it."""
     document = copy.deepcopy(scenario.written)
-    for key, value in changes.items():
-        apply_override(document, (key, copy.deepcopy(value)))
+    doubts = apply_overrides(document, list(copy.deepcopy(changes).items()))
+    origins = scenario.origins.overridden(changes)
 
     def read(path: Path) -> str:
         own = scenario.file.orbit.file
         return (scenario.start.file_text or "") if own and path == Path(own) else read_text(path)
 
-    return resolve(document, read)
+    with origins.noting():
+        return replace(resolve(document, read), guesses=tuple(doubts), origins=origins)
 
 
 class VariantLog(CaseLog):

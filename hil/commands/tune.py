@@ -6,6 +6,7 @@ from argparse import Namespace
 
 from flightsw.cli import INTERRUPTED
 from flightsw.executive.threads import in_background, wait_for
+from hil.analysis.execution import Execution
 from hil.analysis.workers import local_workers, worker_count
 from hil.commands.output import NOT_MET, emit
 from hil.console import Display
@@ -34,11 +35,13 @@ def tune(arguments: Namespace) -> int:
             display.warn(text)
         if arguments.method == "all" and methods != list(METHODS):
             display.warn(NO_BAYESIAN)
+        library = Execution(display, library=arguments.library).own_code(scenario).library
         try:
-            posing = in_background(problem_of, scenario, arguments.runs)
+            posing = in_background(problem_of, scenario, arguments.runs, library)
             problem = wait_for(posing, "starting", display.waiting)
         except InputError as error:
-            raise InputError(f"{arguments.scenario}: {error}") from error
+            source = scenario.origins.source(str(error), arguments.scenario)
+            raise InputError(f"{source}: {error}") from error
         flying = in_background(problem.cost, problem.own_gains)
         own: Summary = {
             "cost": wait_for(flying, "starting", display.waiting),
@@ -63,6 +66,7 @@ def tune(arguments: Namespace) -> int:
         "status": status,
         "reading": scenario.file.tuning.reading,
         "runs": arguments.runs,
+        "library": library and library.label,
         "bounds": problem.bounds,
         "initial": own,
         "results": results,

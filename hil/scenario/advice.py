@@ -12,13 +12,13 @@ from hil.scenario.slips import likely_slips
 
 
 def warnings_for(scenario: Scenario, *, linked: bool = True) -> list[str]:
-    return [
-        *scenario.guesses,
+    found = [
         *out_of_range(scenario),
         *likely_slips(scenario.file),
         *_doubts(scenario),
         *without_effect(scenario, linked),
     ]
+    return [*scenario.guesses, *map(scenario.origins.noted, found)]
 
 
 def _doubts(scenario: Scenario) -> Iterator[str]:

@@ -1,10 +1,11 @@
 """The [dispersions] table: which values an analysis varies, and how."""
 
-from typing import Self
+from typing import Annotated, Any, Self
 
 from pydantic import model_validator
 
 from flightsw.settings import NotNegatives, Numbers, Table
+from hil.scenario.parameters import by_dotted_key
 
 
 class Spread(Table):
@@ -30,6 +31,10 @@ class Spread(Table):
         return self
 
 
+def _is_a_spread(table: dict[str, Any]) -> bool:
+    return not all(isinstance(each, dict) for each in table.values())
+
+
 class Dispersions(Table):
     """What `hil analyze` varies. With no such table: the inertia by 5 % and 5 deg, the air by 25 %.
 
@@ -42,6 +47,8 @@ class Dispersions(Table):
     """By any numeric key of `[truth]` itself, but not of its parts' tables."""
     initial: dict[str, Spread] = {}
     """By any numeric key of `[initial]`."""
+    parameters: Annotated[dict[str, Spread], by_dotted_key(_is_a_spread)] = {}
+    """By any number or list of numbers in `[parameters]`."""
     epoch: Spread | None = None
     """In seconds from the scenario's."""
 

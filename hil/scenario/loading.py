@@ -15,8 +15,9 @@ from flightsw.plugins import PluginError, load_plugin
 from hil.errors import InputError
 from hil.scenario.complaints import complaint
 from hil.scenario.hints import toml_hint
+from hil.scenario.inheritance import Layer, anchor_plugins, found_from_here, with_bases
 from hil.scenario.orbits import start_of
-from hil.scenario.overrides import Override, anchored, apply_override
+from hil.scenario.overrides import Override, apply_overrides, parsed
 from hil.scenario.resolved import Scenario
 from hil.scenario.schema import ScenarioFile
 from hil.scenario.shipped import locate
@@ -33,37 +34,41 @@ def load_scenario(
 ) -> Scenario:
     """Only one that is `to_fly` has its plug-ins tried: reading a record runs nobody's code."""
     path, guesses = locate(name_or_path), list[str]()
-    document = {"name": path.stem, **_parse(path, read_text(path, guesses.append))}
-    return _load(document, overrides, name_or_path, path.parent, guesses, to_fly)
+    own = Layer(name_or_path, {"name": path.stem, **_read_tables(path, guesses)})
+    return _load(own, path, overrides, guesses, to_fly)
 
 
 def load_document(document: dict[str, Any], overrides: Sequence[Override] = ()) -> Scenario:
     """From a scenario file's tables, which are left as they are. Files are found from here."""
-    return _load(copy.deepcopy(document), overrides, "the scenario", Path(), [], to_fly=True)
+    return _load(Layer("the scenario", copy.deepcopy(document)), None, overrides, [], to_fly=True)
 
 
 def _load(
-    document: dict[str, Any],
-    overrides: Sequence[Override],
-    source: str,
-    folder: Path,
-    guesses: list[str],
-    to_fly: bool,
+    own: Layer, path: Path | None, overrides: Sequence[Override], guesses: list[str], to_fly: bool
 ) -> Scenario:
-    if isinstance(plugins := document.get("plugins"), dict):
-        document["plugins"] = {key: anchored(name, folder) for key, name in plugins.items()}
-    for override in overrides:
-        apply_override(document, override)
+    folder, changes = path.parent if path else Path(), list(map(parsed, overrides))
+    anchor_plugins(own.tables, folder)
+    for key, value in changes:
+        if key == "extends":
+            own.tables[key] = found_from_here(value)
+    changes = [(key, value) for key, value in changes if key != "extends"]
+    try:
+        document, origins = with_bases(own, path, lambda base: _read_tables(base, guesses))
+        doubts = apply_overrides(document, changes)
+    except RecursionError:
+        raise InputError(f"{own.label}: its tables are nested too deeply") from None
+    origins = origins.overridden(key for key, _ in changes)
     try:
         scenario = resolve(document, functools.partial(read_text, warn=guesses.append), folder)
         if to_fly:
             check_a_target_rises(scenario)
             _try_plugins(scenario)
-        return replace(scenario, guesses=(*guesses, *quaternion_slips(document)))
     except InputError as error:
-        source += " (with --set)" if overrides else ""
+        source = origins.source(str(error), own.label + " (with --set)" * bool(overrides))
         repairs = "".join(f" ({guess})" for guess in guesses if INVISIBLE in guess)
         raise InputError(f"{source}: {error}{repairs}") from error
+    slips = map(origins.noted, quaternion_slips(document))
+    return replace(scenario, guesses=(*guesses, *doubts, *slips), origins=origins)
 
 
 def resolve(
@@ -114,7 +119,8 @@ def _with_targets_read(
     return document
 
 
-def _parse(path: Path, text: str) -> dict[str, Any]:
+def _read_tables(path: Path, guesses: list[str]) -> dict[str, Any]:
+    text = read_text(path, guesses.append)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:  # TOMLDecodeError is a ValueError

@@ -14,6 +14,7 @@ from groundsim.config import SimulatorConfig
 from groundsim.parts import Parts
 from groundsim.truth import Truth
 from hil.scenario.orbits import Start
+from hil.scenario.origins import Origins
 from hil.scenario.schema import ScenarioFile
 
 
@@ -24,7 +25,8 @@ class Scenario:
     written: dict[str, Any] = field(compare=False, repr=False)
     """The keys as they were given: with no defaults, and with speeds in rpm still in rpm."""
     guesses: tuple[str, ...] = field(default=(), compare=False)
-    """What had to be guessed in reading its files."""
+    """What had to be guessed in reading its files, or was doubtful in its overrides."""
+    origins: Origins = field(default_factory=Origins, compare=False, repr=False)
 
     @property
     def truth(self) -> Truth:
@@ -81,6 +83,7 @@ class Scenario:
             estimation=self.file.estimation,
             modes=self.file.modes,
             plugins=self.file.plugins,
+            parameters=self.file.parameters,
             orbit=self._uploaded_orbit,
             seed=hashed(self.file.seed),
             sensors=self.file.sensors,

@@ -29,12 +29,14 @@ from groundsim.timeline import COMPUTER, TimedFault, TimedTelecommand, tick_at
 from groundsim.truth import Truth
 from hil.scenario.dispersions import Dispersions
 from hil.scenario.orbits import ORBIT_FORMS, Orbit
+from hil.scenario.parameters import PREFIX, Parameters, by_dotted_key
 from hil.scenario.requirements import NEEDED_FOR, Requirements
 
 SCENARIO_FORMAT = 1
 _MOST_COMMANDS_A_STEP = 8
 _TIME_FORMS = ((("duration_orbits",), ("duration_s",)), (("settle_orbits",), ("settle_s",)))
 _SPEED_FORMS = tuple(((in_rpm,), (in_si,)) for in_rpm, in_si in RPM_KEYS.items())
+_Bounds = Annotated[list[Annotated[float, Field(ge=-1e18, le=1e18)]], numbers(2)]
 ALTERNATIVES = {
     (): _TIME_FORMS,
     ("orbit",): (ORBIT_FORMS, (("raan_deg",), ("ltan_h",))),
@@ -54,8 +56,16 @@ class Tuning(Table):
 
     reading: Literal["S", "N"] = "S"
     """The unit of the rate in the cost: rad/s, or orbital rates."""
-    bounds: dict[str, Annotated[list[Annotated[float, Field(ge=0, le=1e18)]], numbers(2)]] = {}
-    """By a gain's key in `[control]`: lowest and highest. By default a tenth and ten times it."""
+    bounds: Annotated[dict[str, _Bounds], by_dotted_key()] = {}
+    """Lowest and highest, by a key of `[control]` or by `"parameters.NAME"`."""
+
+    @field_validator("bounds")
+    @classmethod
+    def _gains_are_not_negative(cls, given: dict[str, list[float]]) -> dict[str, list[float]]:
+        for key, bounds in given.items():
+            if min(bounds) < 0 and not key.startswith(PREFIX):
+                raise ValueError(f"{key} should be greater than or equal to 0, not {min(bounds):g}")
+        return given
 
 
 class ScenarioGuidance(Guidance):
@@ -68,6 +78,8 @@ class ScenarioGuidance(Guidance):
 class ScenarioFile(Table):
     format: Literal[1] = 1
     """The version of this file's format."""
+    extends: str | list[str] | None = None
+    """The file or files that this one [builds on](#sharing-a-craft)."""
     name: Annotated[str, Field(min_length=1, max_length=200)] = "scenario"
     """By default the file's name."""
     description: Annotated[str, Field(max_length=2000)] = ""
@@ -90,6 +102,8 @@ class ScenarioFile(Table):
     """Picks one of many independent sets of the simulator's draws. An analysis sets it."""
     of_analysis: bool | None = None
     """Holds a single run to `[analysis_requirements]`. An analysis sets it in its worst cases."""
+    parameters: Parameters = {}
+    """A table of [free values](c-flight-software.md#your-own-parameters) for your own code."""
 
     orbit: Orbit
     spacecraft: Spacecraft
@@ -147,6 +161,12 @@ class ScenarioFile(Table):
         if isinstance(given, int) and given > SCENARIO_FORMAT:
             raise ValueError(f"format {given} is newer than this version of swarmpoint reads")
         return given
+
+    @field_validator("extends")
+    @classmethod
+    def _merged_in_loading(cls, given: Any) -> None:
+        if given is not None:
+            raise ValueError("cannot be varied; give it in the file, or with --set")
 
     @field_validator("epoch", mode="before")
     @classmethod

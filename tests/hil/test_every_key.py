@@ -97,6 +97,7 @@ magnetorquers.axes=[[1,0,0],[0,1,1]]
 spacecraft.residual_dipole_a_m2=[0.01,0,0]
 spacecraft.panels=[{area_m2=0.03,center_m=[0,0.2,0],normal=[1,0,1]}]
 truth.realistic=true truth.field_error_t=1e-6 truth.density_variation=0.5 truth.coil_gain_error=0.1
+truth.actuator_gain=0.9 truth.actuator_delay_s=0.5
 truth.as_built=true truth.sunlit_warming_k=30 truth.noise_factor=2 truth.clock_error_s=3
 truth.dipole_drift_per_orbit=0.5 truth.dipole_sunlit_fraction=0.5
 estimation.field_error_t=1e-6 estimation.density_variation=1 estimation.dipole_variation=0.9
@@ -139,6 +140,8 @@ photodiodes.noise_fraction=0.02 photodiodes.bias_fraction=0.05 photodiodes.resol
 TESTED_ELSEWHERE = (
     *(
         "format",
+        "extends",
+        "parameters",
         "name",
         "description",
         "requirements.",
@@ -159,6 +162,7 @@ TESTED_ELSEWHERE = (
         "control.correct_wiring",
         *("truth.sensors.", "truth.magnetorquers.", "truth.wheels."),
         "tuning.bounds",
+        "truth.injection.",
     ),
     *("orbit.file", "orbit.satellite", "orbit.position_m", "orbit.velocity_m_s", "orbit.frame"),
 )

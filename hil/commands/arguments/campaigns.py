@@ -63,6 +63,7 @@ def add_campaign_commands(command: NewCommand) -> None:
         "--runs", type=int, metavar="N", help="take the mean cost of so many dispersed runs"
     )
     tune.add_argument("--workers", type=int, metavar="N", help="default: one per core")
+    _add_library(tune)
 
     study = command("study", "study:study", "reproduce a paper's figures")
     study.add_argument("name", nargs="?", metavar="NAME", help="leave it out for a list")
@@ -77,6 +78,10 @@ def _add_campaign_options(parser: argparse.ArgumentParser) -> None:
     add_out(parser)
     parser.add_argument("--workers", type=int, metavar="N", help="default: one per core")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    _add_library(parser)
+
+
+def _add_library(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--library", type=Path, metavar="FILE", help="fly this C library as the flight software"
     )
