@@ -128,6 +128,8 @@ class TrueSensors(Table):
     magnetometer: TrueMagnetometer | None = None
     sun: TrueSunSensors | None = None
     star_tracker: TrueStarTracker | None = None
+    star_tracker_2: TrueStarTracker | None = None
+    star_tracker_3: TrueStarTracker | None = None
     gnss: TrueGnss | None = None
     photodiodes: TruePhotodiodes | None = None
     horizon: TrueHorizon | None = None

@@ -29,6 +29,7 @@ from flightsw.vehicle.surfaces import reference_area_m2
 from flightsw.vehicle.vehicle import MAX_COILS
 from groundsim.config import SimulatorConfig
 from groundsim.plant.dynamics import Body
+from groundsim.plant.events import EventSchedule
 from groundsim.plant.loop_errors import set_sines
 from groundsim.plant.magnetism import draw_magnetism
 from groundsim.plant.sensor_errors import draw_errors
@@ -69,6 +70,8 @@ class Simulator:
         self.step = bind(plant_step, self.plant, self.sensors, self.rows, self.command)
         self._config, self._plant = config, self.plant[0]
         _set_up(self._plant, config)
+        self.events = EventSchedule(self._plant, config)
+        self.events.apply(0)
         self._telecommands: dict[int, list[Telecommand]] = defaultdict(list)
         for telecommand in config.commands:
             self._telecommands[tick_at(telecommand.at_s, config.step_s)].append(telecommand)
@@ -93,12 +96,13 @@ class Simulator:
 
     def ticks_ahead(self) -> int:
         tick = self.tick
-        if tick == self._tabulated_until:
+        if self.events.apply(tick) or tick == self._tabulated_until:  # new panels change the drag
             self._tabulate()
         while self._stops and self._stops[-1] <= tick:
             self._stops.pop()
             self._set_faults(sensed_tick=tick + 1)
-        return min(min([*self._stops[-1:], self._tabulated_until]) - tick, self.rows_free)
+        until = int(min(*self._stops[-1:], self._tabulated_until, self.events.next_tick))
+        return min(until - tick, self.rows_free)
 
     def telecommands(self) -> list[dict[str, Any]]:
         due = self._telecommands.pop(self.tick, [])

@@ -24,9 +24,9 @@ class TimedFault(Table):
     at_s: NotNegative
     """When it starts."""
     part: str
-    """gyro, magnetometer, star_tracker, gnss, horizon, sun_N or sun for all, photodiode_N or
-    photodiodes for all, tachometer_N, wheel_N, or torquer_x, _y or _z (on other axes, torquer_N),
-    or computer.
+    """gyro, magnetometer, star_tracker, star_tracker_2 or _3, gnss, horizon, sun_N or sun for all,
+    photodiode_N or photodiodes for all, tachometer_N, wheel_N, or torquer_x, _y or _z (on other
+    axes, torquer_N), or computer.
     """
     kind: Literal["dead", "stuck", "spiking", "nan", "weak", "reset"] = "dead"
     """A wheel or a torquer can be dead or weak, the computer reset, and a sensor the rest."""

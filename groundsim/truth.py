@@ -14,6 +14,7 @@ from flightsw.math.randomness import generator
 from flightsw.math.vectors import AXES, ZERO, Vec3
 from flightsw.settings import Fraction, NotNegative, Table, Triple, numbers
 from flightsw.vehicle.settings import Spacecraft
+from groundsim.events import TruthEvent, deployments
 from groundsim.injection import Injection
 from groundsim.parts import Parts, TrueMagnetorquers, TrueSensors, TrueWheels, built
 
@@ -85,6 +86,7 @@ class Truth(Table):
     sensors: TrueSensors | None = None
     magnetorquers: TrueMagnetorquers | None = None
     wheels: TrueWheels | None = None
+    events: Annotated[list[TruthEvent], Field(max_length=1000)] = []
     injection: Injection | None = None
 
     def resolved(self, nominal: Spacecraft) -> Self:
@@ -124,6 +126,13 @@ class Truth(Table):
         except ValueError as error:
             key = "wheels" if self.wheels else "inertia_error"
             raise ValueError(f"truth.{key}: with it, {error}") from error
+        for index, deployed in deployments(self.events, self.applied_to(nominal)):
+            try:
+                check_wheels_fit(deployed, parts.wheels)
+            except ValueError as error:
+                raise ValueError(
+                    f"truth.events[{index}].inertia_kg_m2: with it, {error}"
+                ) from error
         check_delays(parts.sensors, parts.wheels, step_s, "truth.")
         if self.actuator_delay_s > longest_delay_s(parts, step_s):
             raise ValueError(

@@ -34,8 +34,11 @@ from flightsw.vehicle.vehicle import MAX_COILS, MAX_WHEELS
 
 GYRO, MAGNETOMETER, STAR_TRACKER, GNSS, COIL_MONITOR, FIRST_SUN_SENSOR = range(6)
 FIRST_TACHOMETER, HORIZON, FIRST_PHOTODIODE, THERMOMETER = 13, 29, 30, 42
+STAR_TRACKERS = (STAR_TRACKER, 43, 44)
 ORIGINAL_PARTS = 42
 """Protocol 1 and C interface 1 began with these. Later ones go only to a flight side that asks."""
+EARLIER_PARTS = (43, ORIGINAL_PARTS)
+"""How many each earlier flight software knew, from the latest."""
 FIRST_WHEEL = MAX_SENSORS
 FIRST_TORQUER = FIRST_WHEEL + MAX_WHEELS
 PART_COUNT = FIRST_TORQUER + MAX_COILS
@@ -54,11 +57,18 @@ class SensorSettings(Table):
     magnetometer: Magnetometer | None = None
     sun: SunSensors | None = None
     star_tracker: StarTracker | None = None
+    star_tracker_2: StarTracker | None = None
+    star_tracker_3: StarTracker | None = None
     gnss: Gnss | None = None
     photodiodes: Photodiodes | None = None
     horizon: Horizon | None = None
     thermometer: Thermometer | None = None
     tachometers: Tachometers = Tachometers()
+
+    @property
+    def star_trackers(self) -> dict[str, StarTracker]:
+        """Those that are fitted, by the names of their parts."""
+        return {key: table for key, table in self if isinstance(table, StarTracker)}
 
 
 def check_delays(
@@ -131,6 +141,8 @@ SENSOR_TYPES = (
         unit_name="photodiode",
     ),
     SensorType("thermometer", THERMOMETER, _M.TEMPERATURE, 20.0),
+    SensorType("star_tracker_2", STAR_TRACKERS[1], _M.ATTITUDE, 0.02, can_see=sees_stars),
+    SensorType("star_tracker_3", STAR_TRACKERS[2], _M.ATTITUDE, 0.02, can_see=sees_stars),
 )
 SENSOR_TYPE_COUNT = len(SENSOR_TYPES)
 KNOWN_PARTS = max(each.parts.stop for each in SENSOR_TYPES)

@@ -14,7 +14,15 @@ from pydantic import (
 from flightsw.jit.kernel import formula
 from flightsw.jit.records import Array
 from flightsw.math.vectors import ZERO, Vec3, vec3
-from flightsw.settings import ADDED, Direction, NotNegative, Positive, Table
+from flightsw.settings import (
+    ADDED,
+    FOR_THE_BENCH,
+    Direction,
+    NotNegative,
+    NotNegatives,
+    Positive,
+    Table,
+)
 from flightsw.vehicle.vehicle import MAX_COILS, Vehicle
 
 _BODY_AXES = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]]
@@ -29,6 +37,8 @@ class Magnetorquers(Table):
     """A coil's dipole is a whole multiple of this."""
     axes: Annotated[list[Direction], Field(min_length=1, max_length=MAX_COILS), ADDED] = _BODY_AXES
     """Of 1 to 6 coils, in body axes."""
+    power_w: Annotated[NotNegatives | None, FOR_THE_BENCH] = None
+    """For `[power]`: what a coil draws at `max_dipole_a_m2`. One number, or one per coil."""
 
     @property
     def limits_a_m2(self) -> Array:
@@ -59,11 +69,11 @@ class Magnetorquers(Table):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if (count := np.size(self.max_dipole_a_m2)) not in (1, len(self.axes)):
-            raise ValueError(
-                f"max_dipole_a_m2 has {count} values for {len(self.axes)} axes; "
-                "give one, or one each"
-            )
+        for key in ("max_dipole_a_m2", "power_w"):
+            if (count := np.size(getattr(self, key))) not in (1, len(self.axes)):
+                raise ValueError(
+                    f"{key} has {count} values for {len(self.axes)} axes; give one, or one each"
+                )
         if self.resolution_a_m2 > self.limits_a_m2.min():
             raise ValueError("resolution_a_m2 is more than max_dipole_a_m2")
         return self

@@ -11,7 +11,15 @@ from flightsw.devices.sensor import MAX_DELAY_STEPS, Delay
 from flightsw.jit.kernel import formula
 from flightsw.jit.records import Array, Record, shaped
 from flightsw.math.vectors import clipped
-from flightsw.settings import ADDED, Direction, NotNegatives, Numbers, Positives, Table
+from flightsw.settings import (
+    ADDED,
+    FOR_THE_BENCH,
+    Direction,
+    NotNegatives,
+    Numbers,
+    Positives,
+    Table,
+)
 from flightsw.vehicle.settings import Spacecraft
 from flightsw.vehicle.vehicle import MAX_WHEELS, Vehicle
 
@@ -36,6 +44,7 @@ _PER_WHEEL = (
     "min_speed_rad_s",
     "friction_nm",
     "viscous_friction_nms",
+    "power_w",
 )
 
 
@@ -71,6 +80,8 @@ class Wheels(Table):
     """The speeds that unloading aims at. See [momentum](guidance-and-control.md#momentum)."""
     min_speed_rad_s: Annotated[NotNegatives, ADDED] = [0.0]
     """A wheel that has reached this speed is kept above it."""
+    power_w: Annotated[NotNegatives | None, FOR_THE_BENCH] = None
+    """For `[power]`: what a wheel draws at all times. The work of its motor is added."""
     initial_speed_rpm: Numbers | None = None
     """In place of `initial_speed_rad_s`."""
     bias_speed_rpm: Numbers | None = None

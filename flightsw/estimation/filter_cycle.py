@@ -26,6 +26,13 @@ from flightsw.estimation.mekf.state import (
     widen,
 )
 from flightsw.estimation.mekf.temperature import carry_temperature, read_thermometer
+from flightsw.estimation.mekf.trackers import (
+    REALIGNED_AFTER,
+    Witness,
+    note_reading,
+    realign,
+    witness_against,
+)
 from flightsw.estimation.mekf.updates import (
     GATE,
     GROSS,
@@ -140,7 +147,20 @@ def update_filter(
         in_use = kind != Measurement.DIRECTION.value or part == best_unit(
             suite, sensors, fdir.usable, row, mekf.unit_in_use[row]
         )
-        chi_square = update_with(mekf, suite, sensors, part, in_use, then)
+        is_tracker, witness = kind == Measurement.ATTITUDE.value, Witness.NONE.value
+        if is_tracker:
+            witness = witness_against(mekf.trackers, suite, part, sensors.time_s, estimator.step_s)
+        chi_square = update_with(
+            mekf, suite, sensors, part, in_use, GATE if witness else GROSS, then
+        )
+        if is_tracker:
+            note_reading(mekf.trackers, row, chi_square < GATE, witness, sensors.time_s)
+        if witness and chi_square >= GATE and fdir.misfits_in_a_row[part] >= REALIGNED_AFTER - 1:
+            if realign(mekf, suite, sensors, part):
+                fdir.outliers_in_a_row[part] = fdir.misfits_in_a_row[part] = 0
+                continue
+            if witness == Witness.NOW.value:  # it is left out, and the estimate is not doubted
+                fdir.misfits_in_a_row[part] = REALIGNED_AFTER - 1
         if not suite.ideal and _doubts_estimate(estimator, event_buffer, part, chi_square):
             _drop_attitude(estimator, event_buffer, part)
             return

@@ -18,6 +18,8 @@ LATE_EVENT = {
 }
 _FIRST_SOURCES = {
     parts.STAR_TRACKER: "the star tracker",
+    parts.STAR_TRACKERS[1]: "the second star tracker",
+    parts.STAR_TRACKERS[2]: "the third star tracker",
     parts.MAGNETOMETER: "the field and the gyro",
     parts.HORIZON: "the horizon and the field",
 }

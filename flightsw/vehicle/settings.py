@@ -3,7 +3,7 @@
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from flightsw.jit.records import Array
 from flightsw.settings import (
@@ -41,6 +41,27 @@ def check_inertia(inertia: Array) -> None:
         )
 
 
+def _expand_diagonal(given: Any) -> Any:
+    if not isinstance(given, list) or len(given) != 3:
+        raise ValueError("must be three principal moments or three rows of three numbers")
+    if any(isinstance(entry, list) for entry in given):
+        return given
+    return [[given[row] if row == column else 0.0 for column in range(3)] for row in range(3)]
+
+
+def _physical(rows: list[list[float]]) -> list[list[float]]:
+    check_inertia(np.array(rows))
+    return list(((np.array(rows) + np.transpose(rows)) / 2).tolist())
+
+
+_Rows = Annotated[list[Triple], numbers(3)]
+Inertia = Annotated[
+    _Rows,
+    BeforeValidator(_expand_diagonal, json_schema_input_type=Triple | _Rows),
+    AfterValidator(_physical),
+]
+
+
 class Panel(Table):
     """A flat plate that meets air and sunlight on both sides. Nothing casts a shadow."""
 
@@ -57,7 +78,7 @@ class Spacecraft(Table):
 
     mass_kg: Positive = 8.0
     """Matters for the orbit's decay only."""
-    inertia_kg_m2: Annotated[list[Triple], numbers(3)]
+    inertia_kg_m2: Inertia
     """Three principal moments, or three rows. Of the whole craft, with its wheels locked."""
     box_m: Annotated[list[Positive], numbers(3)] = [0.1, 0.2, 0.3]
     """The edges, along the body axes, of the box that meets the air."""
@@ -76,22 +97,3 @@ class Spacecraft(Table):
         if self.specular_reflectance + self.diffuse_reflectance > 1:
             raise ValueError("specular_reflectance and diffuse_reflectance add up to more than 1")
         return self
-
-    @field_validator(
-        "inertia_kg_m2",
-        mode="before",
-        json_schema_input_type=Triple | Annotated[list[Triple], numbers(3)],
-    )
-    @classmethod
-    def _expand_diagonal(cls, given: Any) -> Any:
-        if not isinstance(given, list) or len(given) != 3:
-            raise ValueError("must be three principal moments or three rows of three numbers")
-        if any(isinstance(entry, list) for entry in given):
-            return given
-        return [[given[row] if row == column else 0.0 for column in range(3)] for row in range(3)]
-
-    @field_validator("inertia_kg_m2")
-    @classmethod
-    def _physical(cls, rows: list[list[float]]) -> list[list[float]]:
-        check_inertia(np.array(rows))
-        return list(((np.array(rows) + np.transpose(rows)) / 2).tolist())

@@ -37,7 +37,8 @@ class Drive(NamedTuple):
     start_s: float
     dipole_b_a_m2: Vec3
     charge_moment_b_c_m: Vec3
-    random_torque_b_nm: Vec3
+    stray_torque_b_nm: Vec3
+    """The random one, and that of a burn."""
     spin_momentum_b_nms: Vec3
     """Of all wheels, absolute, at `start_s`."""
     wheel_torque_b_nm: Vec3
@@ -50,7 +51,7 @@ def slope_of(craft: Vehicle, body: Body, drive: Drive, loads: Loads, time_s: flo
     torque = (
         outside_torque(craft, loads, drive.dipole_b_a_m2)
         + cross(drive.charge_moment_b_c_m, loads.electric_b_v_m)
-        + drive.random_torque_b_nm
+        + drive.stray_torque_b_nm
         - drive.wheel_torque_b_nm
         - cross(rate, mat3(craft.free_inertia_kg_m2) @ rate + spin)
     )

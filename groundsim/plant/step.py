@@ -43,6 +43,7 @@ class Plant(Record):
     step_s: float
     random_torque_fraction: float
     random_torque_nm: float
+    burn_torque_b_nm: Array = shaped(3)
     torque_noise: Streams = shaped(1, of=np.uint64)
 
     tick: int
@@ -142,13 +143,12 @@ def _advance(plant: Plant, command: ActuatorCommand, row: TruthSample) -> bool:
     # The step is flown in slices, each with its own constant torques.
     body, from_s, lag_s = start, 0.0, craft.wheel_lag_s if lag_b_nm != ZERO else 0.0
     spin = momentum - mat3(craft.free_inertia_kg_m2) @ rate
+    stray = random_torque + vec3(plant.burn_torque_b_nm)
     while from_s < step_s:
         to_s = _end_of_slice(from_s, actuators.dipole_on_s, lag_s, step_s)
         lagging = lag_remaining(craft, from_s, to_s) - lag_remaining(craft, 0.0, step_s)
         coils = dipole if from_s < actuators.dipole_on_s else ZERO
-        drive = Drive(
-            time_s + from_s, coils, charge, random_torque, spin, on_wheels + lagging * lag_b_nm
-        )
+        drive = Drive(time_s + from_s, coils, charge, stray, spin, on_wheels + lagging * lag_b_nm)
         if from_s == 0.0:
             slope = slope_of(craft, body, drive, loads, time_s)
         else:
@@ -216,6 +216,7 @@ def _record(
         row.residual_dipole_torque_b_nm, cross(vec3(craft.residual_dipole_b_a_m2), loads.field_b_t)
     )
     store(row.random_torque_b_nm, random_torque)
+    store(row.burn_torque_b_nm, vec3(plant.burn_torque_b_nm))
     store(row.dipole_b_a_m2, along_coil_axes(craft, actuators.coil_a_m2))
     for coil in range(craft.coil_count):
         row.coil_a_m2[coil] = actuators.coil_a_m2[coil]

@@ -39,6 +39,7 @@ class TruthSample(Record):
     aerodynamic_torque_b_nm: Array = shaped(3)
     residual_dipole_torque_b_nm: Array = shaped(3)
     random_torque_b_nm: Array = shaped(3)
+    burn_torque_b_nm: Array = shaped(3)
     dipole_b_a_m2: Array = shaped(3)
     """By the coils' currents."""
     coil_a_m2: Array = shaped(MAX_COILS)

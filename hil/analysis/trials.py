@@ -146,29 +146,32 @@ def _sensors(tables: Tables, scenario: Scenario) -> Iterator[Trial]:
     for table in ("requirements", "analysis_requirements"):
         ideal |= {f"{table}.{k}": None for k in tables[table] if NEEDED_FOR.get(k) == "sensors"}
     yield Trial("with ideal measurements in place of the sensors", ideal)
+    trackers = scenario.file.sensors.star_trackers
     for name, fitted in scenario.file.sensors:
         words = _words_for(name)
         if fitted is None and name in ("gyro", "star_tracker", "gnss"):
             yield Trial(f"with an ordinary {words} added", {f"sensors.{name}": {}})
         elif fitted is not None and (name != "tachometers" or scenario.file.wheels):
             yield from _one_sensor(dict(fitted), f"sensors.{name}", words, tables)
-    if tracker := scenario.file.sensors.star_tracker:
-        yield from _clear_sky(tracker)
+    for name, tracker in trackers.items():
+        yield from _clear_sky(
+            name, tracker, "a " + (_words_for(name) if len(trackers) > 1 else "star tracker")
+        )
 
 
 def _words_for(part: str) -> str:
     return _SENSOR_NAMES.get(part, part.replace("_", " "))
 
 
-def _clear_sky(tracker: StarTracker) -> Iterator[Trial]:
+def _clear_sky(name: str, tracker: StarTracker, words: str) -> Iterator[Trial]:
     """For a star tracker that is blind."""
     roll, pitch, yaw = tracker.mounting_deg
-    key, turned = "sensors.star_tracker", [roll - math.copysign(180, roll), pitch, yaw]
+    key, turned = f"sensors.{name}", [roll - math.copysign(180, roll), pitch, yaw]
     baffled: Changes = {f"{key}.sun_exclusion_deg": 0}
-    yield Trial("with a star tracker that the Sun does not blind", baffled)
-    text = "with a star tracker that looks the opposite way, and that the Sun does not blind"
+    yield Trial(f"with {words} that the Sun does not blind", baffled)
+    text = f"with {words} that looks the opposite way, and that the Sun does not blind"
     yield Trial(text, {f"{key}.mounting_deg": turned} | baffled)
-    yield Trial("with a star tracker that sees at any rate", {f"{key}.max_rate_deg_s": 360})
+    yield Trial(f"with {words} that sees at any rate", {f"{key}.max_rate_deg_s": 360})
 
 
 def _one_sensor(given: Tables, prefix: str, words: str, tables: Tables) -> Iterator[Trial]:
@@ -209,6 +212,12 @@ def _actuators(tables: Tables, scenario: Scenario) -> Iterator[Trial]:
 def _events(tables: Tables, scenario: Scenario) -> Iterator[Trial]:
     initial, faults = tables["initial"], tables["faults"]
     yield from _zeroed("starting at rest", initial, "initial", "tumble_deg_s", "rate_deg_s")
+    events = tables["truth"].get("events", [])
+    for event in events[:_MOST_SINGLE_FAULTS]:
+        text = (
+            f"without the {'burn' if 'torque_nm' in event else 'deployment'} at {event['at_s']:g} s"
+        )
+        yield Trial(text, {"truth.events": [each for each in events if each is not event]})
     yield Trial("without the random first attitude", {"initial.random_attitude": False})
     for fault in faults[:_MOST_SINGLE_FAULTS]:
         text = f"without the fault of {fault['part']} at {fault['at_s']:g} s"

@@ -1,9 +1,10 @@
 """The handshake, and the peer that suits what the flight side says it needs."""
 
+import contextlib
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from flightsw.devices.catalog import ORIGINAL_PARTS, SENSOR_TYPES
+from flightsw.devices.catalog import EARLIER_PARTS, SENSOR_TYPES
 from flightsw.link.errors import LinkSetupError
 from flightsw.link.host import HostSession
 from flightsw.link.payloads import ALL_EXTRAS, Extras
@@ -24,13 +25,12 @@ def greet(
     try:
         return session.open(config, wait_s, **hello)
     except LinkSetupError as refusal:
-        if not (newer := sensors_beyond(ORIGINAL_PARTS, scenario)):
-            raise
-        config["sensors"] = {k: table for k, table in config["sensors"].items() if k not in newer}
-        try:
-            return session.open(config, wait_s, **hello)
-        except LinkSetupError:
-            raise refusal from None
+        for parts in EARLIER_PARTS:
+            newer = sensors_beyond(parts, scenario)
+            if [key for key in newer if config["sensors"].pop(key, None) is not None]:
+                with contextlib.suppress(LinkSetupError):
+                    return session.open(config, wait_s, **hello | {"parts": parts})
+        raise refusal from None
 
 
 def unread_sensors(welcome: dict[str, Any], scenario: Scenario) -> Iterator[Event]:

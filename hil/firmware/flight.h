@@ -30,6 +30,8 @@ enum {
     FLIGHT_FIRST_PHOTODIODE = 30, /* up to 12: share of full sunlight */
     FLIGHT_PARTS = 42,            /* those from here on come only if FlightInfo.parts asks */
     FLIGHT_THERMOMETER = 42,      /* warming since t = 0 */
+    FLIGHT_STAR_TRACKER_2 = 43,
+    FLIGHT_STAR_TRACKER_3 = 44,
     FLIGHT_MAX_PARTS = 52
 };
 enum { FLIGHT_IDLE, FLIGHT_OPEN_LOOP, FLIGHT_TRACK, FLIGHT_DETUMBLE, FLIGHT_ACQUIRE, FLIGHT_SAFE };

@@ -20,7 +20,7 @@ from hil.metrics.failure import (
     Failure,
     cause,
 )
-from hil.record.columns import DISTURBANCES
+from hil.record.columns import disturbances
 
 _OF_ACTUATORS = {
     "dipole_fraction": "dipole",
@@ -35,6 +35,7 @@ _TORQUES = {
     "residual_dipole": ("residual dipole's", "residual_dipole_a_m2"),
     "solar": ("solar pressure's", "the offset of the centre of mass"),
     "random": ("random", "environment.random_torque_nm and random_torque_fraction"),
+    "burn": ("burn's", "truth.events"),
 }
 
 
@@ -170,7 +171,7 @@ class Diagnosis:
 
     def _torques(self) -> Iterator[Cause]:
         """Those that are large against the others, and against what the craft can bear."""
-        effects = {source: self._effect(source) for source in DISTURBANCES}
+        effects = {source: self._effect(source) for source in disturbances(self._scenario.file)}
         largest = max(size for size, _ in effects.values())
         for source in sorted(effects, key=lambda each: -effects[each][0])[:MOST_OF_A_KIND]:
             (size, effect), (label, keys) = effects[source], _TORQUES[source]

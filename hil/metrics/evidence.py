@@ -6,6 +6,7 @@ import numpy as np
 
 from flightsw.environment.constants import MU_M3_S2
 from flightsw.jit.records import Array
+from groundsim.events import deployments
 from hil.metrics.actuators import actuator_use
 from hil.metrics.figures import estimate_error_and_sigma_deg
 from hil.metrics.geometry import (
@@ -17,7 +18,7 @@ from hil.metrics.geometry import (
     rotated,
 )
 from hil.metrics.timeline import Rates
-from hil.record.columns import DISTURBANCES, names
+from hil.record.columns import disturbances, names
 from hil.record.telemetry import Batch, mode_name, stacked
 from hil.scenario.resolved import Scenario
 
@@ -26,7 +27,13 @@ AT_LIMIT = 0.97
 
 
 def true_inertia_kg_m2(scenario: Scenario) -> Array:
-    return np.array(scenario.file.truth.applied_to(scenario.file.spacecraft).inertia_kg_m2)
+    """With deployments, the one that the craft has for longest."""
+    truth = scenario.file.truth
+    stages = [(0.0, truth.applied_to(scenario.file.spacecraft))]
+    for index, deployed in deployments(truth.events, stages[0][1]):
+        stages.append((min(truth.events[index].at_s, scenario.duration_s), deployed))
+    lasts_s = np.diff([from_s for from_s, _ in stages], append=scenario.duration_s)
+    return np.array(stages[lasts_s.argmax()][1].inertia_kg_m2)
 
 
 class Evidence:
@@ -56,7 +63,7 @@ class Evidence:
         if not self._scenario.file.wheels:
             return
         attitudes = stacked(batch, names("q_{}", "wxyz"))
-        for source in DISTURBANCES:
+        for source in disturbances(self._scenario.file):
             torques_i = rotated(attitudes, stacked(batch, names(f"{source}_torque_{{}}_nm")))
             built = self._impulses_i_nms[source] + self._scenario.file.step_s * torques_i.cumsum(0)
             self._impulses_i_nms[source] = built[-1]
@@ -113,7 +120,7 @@ class Evidence:
         field_t = stacked(batch, names("field_{}_t"))
         self._squares["field"] += float(np.square(field_t).sum())
         along = field_t / np.maximum(np.linalg.norm(field_t, axis=1, keepdims=True), 1e-30)
-        for source in DISTURBANCES:
+        for source in disturbances(self._scenario.file):
             torques = stacked(batch, names(f"{source}_torque_{{}}_nm"))
             if source == "gravity" and self._scenario.file.environment.gravity_gradient:
                 torques = self._gravity_at_goal_nm(batch)

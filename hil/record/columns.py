@@ -35,6 +35,11 @@ ADDED_COLUMNS = frozenset(
 """The runs of earlier releases lack them. Only these can be NaN in a sound run."""
 
 
+def disturbances(file: ScenarioFile) -> tuple[str, ...]:
+    """The sources whose torques a run records."""
+    return (*DISTURBANCES, *["burn"] * any(event.is_burn for event in file.truth.events))
+
+
 def wheel_numbers(file: ScenarioFile) -> range:
     return range(1, 1 + (len(file.wheels.axes) if file.wheels else 0))
 
@@ -74,7 +79,10 @@ def truth_columns(file: ScenarioFile, rows: Records[TruthSample]) -> dict[str, A
         {"density_kg_m3": row.density_kg_m3, "sunlit": row.sunlit},
         {"coil_on_s": row.coil_on_s} if file.coils else {},
         *reported.values(),
-        *(_split(f"{each}_torque_{{}}_nm", row[f"{each}_torque_b_nm"]) for each in DISTURBANCES),
+        *(
+            _split(f"{each}_torque_{{}}_nm", row[f"{each}_torque_b_nm"])
+            for each in disturbances(file)
+        ),
         {"temperature_k": row.temperature_k},
         {
             name: row.readings[:, place]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from datetime import timedelta
+from typing import Any
 
 import numpy as np
 
@@ -40,8 +41,9 @@ def out_of_range(scenario: Scenario) -> Iterator[str]:
     if flight.actuator in ("magnetorquers", "all", "electrodynamic") and not has_field:
         yield 'environment.field: is "none", so the magnetorquers can do nothing'
     yield from _beyond_the_sensors(scenario)
-    for name in ("faults", "commands"):
-        for index, entry in enumerate(getattr(file, name)):
+    timed: dict[str, Any] = {"faults": file.faults, "commands": file.commands}
+    for name, entries in (timed | {"truth.events": file.truth.events}).items():
+        for index, entry in enumerate(entries):
             if entry.at_s > scenario.last_tick_s:
                 yield f"{name}[{index}].at_s: has no effect, as the run ends before it"
     steering = file.wheels if flight.actuator == "wheels" and flight.closed_loop else None
@@ -55,7 +57,7 @@ def _beyond_the_sensors(scenario: Scenario) -> Iterator[str]:
         return
     sun, field = sensors.sun or sensors.photodiodes, sensors.magnetometer
     pairs = (field and (sun or sensors.horizon or sensors.gyro)) or (sun and sensors.horizon)
-    if not (sensors.star_tracker or pairs):
+    if not (sensors.star_trackers or pairs):
         yield (
             "sensors: a first attitude needs a star tracker, or a magnetometer with a gyro, "
             "or two of Sun sensors, horizon sensor and magnetometer"

@@ -21,6 +21,11 @@ from hil.scenario.json_schema import json_schema
 from hil.scenario.schema import AnalysisRequirements, ScenarioFile
 
 MARKER = "<!-- The rest is made by `python -m hil.scenario.reference`. -->"
+_ALIKE = {
+    "sensors.star_tracker_2": "`[sensors.star_tracker]`",
+    "sensors.star_tracker_3": "`[sensors.star_tracker]`",
+    "truth.events.panels": "`[[spacecraft.panels]]`, and replaces all the panels at a deployment",
+}
 
 
 def updated_page(page: str) -> str:
@@ -42,6 +47,9 @@ def _sections(model: type[BaseModel], path: str, repeated: bool = False) -> Iter
         own = path.removeprefix("truth.")
         yield f"\n### {heading}\n\nAny key of `[{own}]`, as it really is. {inspect.getdoc(model)}"
         return
+    if like := _ALIKE.get(path):
+        yield f"\n### {heading}\n\nIt takes the keys of {like}."
+        return
     yield f"\n### {heading}\n\n{inspect.getdoc(model)}" if path else "\n### Top level"
     if model is AnalysisRequirements:
         yield "It takes the same keys."
@@ -53,7 +61,7 @@ def _sections(model: type[BaseModel], path: str, repeated: bool = False) -> Iter
         default = "required" if field.is_required() else _toml(field.get_default())
         yield f"| `{name}` | {default} | {_meaning(model, name)} |"
     for name, table in tables.items():
-        is_list = typing.get_origin(model.model_fields[name].annotation) is list
+        is_list = "list[" in str(model.model_fields[name].annotation)
         yield from _sections(table, f"{path}.{name}".lstrip("."), is_list)
 
 

@@ -29,6 +29,7 @@ _OTHER_ERRORS = {
 
 def perfect(key):
     """The table of a sensor with no errors."""
+    key = "star_tracker" if key.startswith("star_tracker") else key
     errors = {f"{name}_{_ERROR_UNITS[key]}": 0 for name in ("noise", "bias", "resolution")}
     return errors | _OTHER_ERRORS.get(key, {})
 

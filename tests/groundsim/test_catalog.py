@@ -18,8 +18,10 @@ MOUNTED = {"mounting_deg": [30, 40, 50]}
 NEVER_BLIND = {
     "gyro": MOUNTED,
     "magnetometer": MOUNTED,
-    "star_tracker": MOUNTED
-    | {"sun_exclusion_deg": 0, "earth_exclusion_deg": 0, "max_rate_deg_s": 9},
+    **dict.fromkeys(
+        ("star_tracker", "star_tracker_2", "star_tracker_3"),
+        MOUNTED | {"sun_exclusion_deg": 0, "earth_exclusion_deg": 0, "max_rate_deg_s": 9},
+    ),
     "gnss": {"half_angle_deg": 180, "outage_fraction": 0},
     "sun": {"mountings_deg": [[30, 40, 50]] * 2, "half_angle_deg": 180},
     "tachometers": {},
@@ -66,7 +68,7 @@ def test_a_perfect_sensor_reads_the_truth_in_its_own_axes(kind):
         "horizon": to_sensor.apply(run.nadir_b),
         "photodiodes": run.sun_b[:, 2:],
         "thermometer": np.array(truth.temperature_k)[:, None],
-    }[kind.key]
+    }["star_tracker" if kind.measurement == Measurement.ATTITUDE else kind.key]
     if kind.measurement == Measurement.ATTITUDE:
         reading = rotation(reading[:, :4]).as_quat(canonical=True, scalar_first=True)
     assert_allclose(reading[:, : expected.shape[1]], expected, rtol=1e-9)

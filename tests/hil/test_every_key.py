@@ -161,6 +161,8 @@ TESTED_ELSEWHERE = (
         "of_analysis",
         "control.correct_wiring",
         *("truth.sensors.", "truth.magnetorquers.", "truth.wheels."),
+        *("sensors.star_tracker_2.", "sensors.star_tracker_3.", "truth.events."),
+        *("magnetorquers.power_w", "wheels.power_w"),
         "tuning.bounds",
         "truth.injection.",
     ),

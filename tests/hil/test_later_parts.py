@@ -48,8 +48,17 @@ class Strict(Recording):
         return super().on_hello(body) if known else (3, "sensors.thermometer: unknown key")
 
 
-def flown_on(board, folder):
-    (folder / "craft.toml").write_text(tomli_w.dumps(CRAFT))
+class OneTracker(Recording):
+    """Knows the thermometer, and no second star tracker."""
+
+    def on_hello(self, body):
+        self.told = set(body["config"]["sensors"])
+        known = "star_tracker_2" not in self.told
+        return super().on_hello(body) if known else (3, "sensors.star_tracker_2: unknown key")
+
+
+def flown_on(board, folder, craft=CRAFT):
+    (folder / "craft.toml").write_text(tomli_w.dumps(craft))
     with board.on_pty() as port:
         support.hil("run", folder / "craft.toml", "--port", port, "--out", folder / "run")
     return hil.open_run(folder / "run")
@@ -63,6 +72,15 @@ def test_a_board_of_protocol_1_sees_nothing_of_a_thermometer(kind, tmp_path):
     assert len(board.numbers) == NUMBERS and board.numbers[1] < 2**parts.ORIGINAL_PARTS
     assert np.isnan(run.arrays()["estimate_rate_x_rad_s"]).all()
     assert [each["t_s"] for each in run.events if each["event"] == "note"] == [5]
+
+
+@pytest.mark.slow
+def test_a_board_that_refuses_a_second_tracker_keeps_its_thermometer(tmp_path):
+    board = OneTracker(welcome={"software": "mock", "parts": 43})
+    run = flown_on(board, tmp_path, CRAFT | {"sensors": CRAFT["sensors"] | {"star_tracker_2": {}}})
+    assert run.summary["status"] == "complete" and "thermometer" in board.told
+    assert len(board.numbers) == NUMBERS + 1
+    assert any(each.startswith("sensors.star_tracker_2: ") for each in run.summary["warnings"])
 
 
 @pytest.mark.slow

@@ -41,6 +41,18 @@ _DENSITY_TIME_S = 900.0
 _UNMEASURED = 4.0
 
 
+class Trackers(Record):
+    """How the star trackers agree with the estimate. Each has the bit of its row in the catalog."""
+
+    seen: int
+    """Those that have agreed since the filter's start."""
+    agreeing: int
+    """Those whose last reading did, with no doubt of the estimate since."""
+    aligned: int
+    """Those that have been held against one of a lower number."""
+    agreed_s: Array = shaped(SENSOR_TYPE_COUNT)
+
+
 class Mekf(Record):
     running: bool
     kalman: Kalman
@@ -76,6 +88,7 @@ class Mekf(Record):
 
     thermal: Thermal
     trust: Trust
+    trackers: Trackers
     sunlit: bool
     torque_noise_nm: float
     torque_noise_scale: float
@@ -245,6 +258,7 @@ def start_mekf(
     if mekf.thermal.is_measured:
         p[TEMPERATURE, TEMPERATURE] = 0.0
     forget_corrections(mekf.trust)
+    mekf.trackers.seen = mekf.trackers.aligned = 0
     widen(mekf, nominal, sigmas)
     if nominal.wheel_count:
         store(mekf.offset[mekf.wheels :], wheel_momentum_b_nms)
@@ -258,7 +272,7 @@ def start_mekf(
 
 @formula
 def widen(mekf: Mekf, nominal: Vehicle, sigmas: tuple[float, float]) -> None:
-    p = mekf.kalman.covariance
+    p, mekf.trackers.agreeing = mekf.kalman.covariance, 0
     for axis in range(3):
         p[ATTITUDE + axis, ATTITUDE + axis] += sigmas[0] ** 2
         p[MOMENTUM + axis, MOMENTUM + axis] += (nominal.inertia_kg_m2[axis, axis] * sigmas[1]) ** 2

@@ -62,6 +62,7 @@ def update_with(
     sensors: SensorFrame,
     part: int,
     in_use: bool,
+    most_chi_square: float,
     now: OrbitConditions,
 ) -> float:
     """Take in one reading, and return its chi-square. One that is not `in_use` is only tested."""
@@ -96,7 +97,7 @@ def update_with(
             Innovation(residual, whitening),
             median,
         )
-    if not (in_use and (suite.ideal or chi_square < GROSS)):
+    if not (in_use and (suite.ideal or chi_square < most_chi_square)):
         return chi_square
     if not followed:  # the filter follows one unit's bias at a time
         mekf.unit_in_use[row] = part
