@@ -1,5 +1,6 @@
 """The simulator as a whole: the plant, its tables and timeline, and the rows not yet recorded."""
 
+import bisect
 import functools
 import math
 from collections import defaultdict
@@ -33,10 +34,11 @@ from groundsim.plant.events import EventSchedule
 from groundsim.plant.loop_errors import set_sines
 from groundsim.plant.magnetism import draw_magnetism
 from groundsim.plant.sensor_errors import draw_errors
+from groundsim.plant.sensors import record_readings
 from groundsim.plant.step import Plant, plant_step, store_body
 from groundsim.plant.telemetry import TruthSample
 from groundsim.plant.thermal import prepare_thermal
-from groundsim.timeline import tick_at
+from groundsim.timeline import TimedFault, TimedTelecommand, tick_at
 from groundsim.variations import vary
 
 _REENTRY_ALTITUDE_M = 80e3
@@ -73,13 +75,11 @@ class Simulator:
         self.events = EventSchedule(self._plant, config)
         self.events.apply(0)
         self._telecommands: dict[int, list[Telecommand]] = defaultdict(list)
+        self._faults, self._stops = list(config.faults), list[int]()
         for telecommand in config.commands:
-            self._telecommands[tick_at(telecommand.at_s, config.step_s)].append(telecommand)
-        edges_s = [time for fault in config.faults for time in (fault.at_s, fault.end_s)]
-        edges = {tick_at(time, config.step_s) for time in edges_s if time < math.inf}
-        self._stops = sorted(
-            {*self._telecommands, *edges, *(edge - 1 for edge in edges)}, reverse=True
-        )
+            self.add_telecommand(telecommand)
+        for fault in config.faults:
+            self._stop_for(fault)
         self._tabulated_until, self._piece_s = 0, math.inf
         self._tabulate()
         self._set_faults(sensed_tick=0)
@@ -103,6 +103,42 @@ class Simulator:
             self._set_faults(sensed_tick=tick + 1)
         until = int(min(*self._stops[-1:], self._tabulated_until, self.events.next_tick))
         return min(until - tick, self.rows_free)
+
+    def add_telecommand(self, telecommand: TimedTelecommand) -> None:
+        """For this tick or a later one."""
+        tick = tick_at(telecommand.at_s, self._config.step_s)
+        self._telecommands[tick].append(telecommand)
+        self._stop_at(tick)
+
+    def remember_sensors(self) -> None:
+        """Before a single step, so that `add_fault` may follow it."""
+        self._before_step = [each.copy() for each in self._sensing()]
+
+    def add_fault(self, fault: TimedFault) -> None:
+        """From this tick on. Its sensor frame is made again, as if the fault had been foreseen."""
+        self._faults.append(fault)
+        self._stop_for(fault)
+        for now, before in zip(self._sensing(), self._before_step, strict=True):
+            now[:] = before
+        record_readings(self._plant.instruments, self.sensors[0], TruthSample.zeros()[0])
+        self._set_faults(sensed_tick=self.tick)
+        self._plant.sensed = False
+        self.step()
+
+    def _sensing(self) -> list[Array]:
+        """All that making a sensor frame changes, as bytes, which are quick to copy."""
+        records = columns(self.plant).instruments, self.sensors
+        return [np.asarray(each).view(np.uint8) for each in records]
+
+    def _stop_for(self, fault: TimedFault) -> None:
+        for time_s in {fault.at_s, fault.end_s} - {math.inf}:
+            self._stop_at(edge := tick_at(time_s, self._config.step_s))
+            self._stop_at(edge - 1)
+
+    def _stop_at(self, tick: int) -> None:
+        """The next stop is the last of the list."""
+        if tick not in self._stops:
+            bisect.insort(self._stops, tick, key=lambda each: -each)
 
     def telecommands(self) -> list[dict[str, Any]]:
         due = self._telecommands.pop(self.tick, [])
@@ -140,7 +176,7 @@ class Simulator:
     def _set_faults(self, sensed_tick: int) -> None:
         """For the coming step, which ends by making the next tick's sensor frame."""
         faults, strengths = np.zeros(PART_COUNT, dtype=np.int64), np.ones(PART_COUNT)
-        for fault in sorted(self._config.faults, key=lambda fault: fault.at_s):
+        for fault in sorted(self._faults, key=lambda fault: fault.at_s):
             for part, name in part_names(self._config.magnetorquers).items():
                 tick = self.tick if part in WHEELS or part in TORQUERS else sensed_tick
                 time_s = (tick + 1e-9) * self._config.step_s

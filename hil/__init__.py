@@ -15,11 +15,12 @@ if TYPE_CHECKING:
         explain,
         load_scenario,
         open_run,
-        run,
         sweep,
     )
+    from hil.bench import Bench, run, start
 
 __all__ = [
+    "Bench",
     "Campaign",
     "InputError",
     "Run",
@@ -30,6 +31,7 @@ __all__ = [
     "load_scenario",
     "open_run",
     "run",
+    "start",
     "sweep",
 ]
 
@@ -38,7 +40,8 @@ def __getattr__(name: str) -> Any:
     """On first use, or `hil --help` would wait for numba."""
     if name not in __all__:
         raise AttributeError(f"module 'hil' has no attribute {name!r}")
-    return getattr(importlib.import_module("hil.api"), name)
+    module = "hil.bench" if name in ("Bench", "run", "start") else "hil.api"
+    return getattr(importlib.import_module(module), name)
 
 
 def __dir__() -> list[str]:

@@ -1,4 +1,4 @@
-"""Running scenarios from Python. Import these names from `hil`; see docs/python.md."""
+"""Scenarios, results and campaigns in Python. Import these names from `hil`; see docs/python.md."""
 
 import contextlib
 import itertools
@@ -13,31 +13,27 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from flightsw.plugins import name_for, passed_plugins
+from flightsw.plugins import name_for
 from hil.analysis.analyze import AnalysisOptions, run_analysis
 from hil.analysis.execution import Execution, Stop
 from hil.analysis.explain import run_explanation
 from hil.analysis.grid import MOST_CELLS, Grid
-from hil.analysis.own_code import library_at
 from hil.analysis.space import space_of
 from hil.analysis.sweep import run_sweep
 from hil.analysis.tables import arrow_table, case_columns, variant_columns
-from hil.connection import start_flight_side
 from hil.console import Display
 from hil.errors import BrokeOffError, InputError
 from hil.metrics.summary import Summary, summarize
-from hil.record.folder import RunFolder, create_run_folder, open_run_folder
+from hil.record.folder import RunFolder, open_run_folder
 from hil.record.telemetry import mode_name, whole_table
 from hil.report.analysis import write_analysis_report
 from hil.report.explanation import write_explanation_report
-from hil.report.page import write_report
 from hil.report.sweep import write_sweep_report
 from hil.running.blas import one_blas_thread
-from hil.running.runner import fly
 from hil.scenario import loading, resolved
 from hil.scenario.advice import warnings_for
 
-_Location = str | os.PathLike[str]
+Location = str | os.PathLike[str]
 
 
 class Scenario:
@@ -55,15 +51,15 @@ class Scenario:
         return self._checked.document()
 
 
-_Source = Scenario | _Location | Mapping[str, Any]
+Source = Scenario | Location | Mapping[str, Any]
 
 
 class _Execution(TypedDict, total=False):
-    out: _Location | None
+    out: Location | None
     workers: int | None
     """1, the default, is this process. None is one process per core."""
     scheduler: str | None
-    library: _Location | None
+    library: Location | None
 
 
 class Run:
@@ -115,7 +111,7 @@ class RunError(Exception):
 
 
 def load_scenario(
-    source: _Location | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
+    source: Location | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
 ) -> Scenario:
     """From a file, the name of one that ships, or a dict. Overrides are by dotted key."""
     if not isinstance(overrides, Mapping | None) or not all(
@@ -124,10 +120,10 @@ def load_scenario(
         raise InputError('overrides: must be a mapping, such as {"orbit.altitude_km": 500}')
     if not isinstance(source, str | os.PathLike | Mapping):
         raise InputError(f"a scenario is a path, a name or a dict, not {type(source).__name__}")
-    pairs = [(key, _as_in_a_file(value)) for key, value in (overrides or {}).items()]
+    pairs = [(key, as_in_a_file(value)) for key, value in (overrides or {}).items()]
     with one_blas_thread():
         if isinstance(source, Mapping):
-            checked = loading.load_document(_as_in_a_file(source), pairs)
+            checked = loading.load_document(as_in_a_file(source), pairs)
         else:
             checked = loading.load_scenario(os.fspath(source), pairs)
         doubts = warnings_for(checked)
@@ -136,40 +132,8 @@ def load_scenario(
     return Scenario(checked)
 
 
-def run(
-    scenario: _Source,
-    *,
-    link: Literal["fused", "zmq", "serial"] = "fused",
-    out: _Location | None = None,
-    library: _Location | None = None,
-) -> Run:
-    """With `out`, the run folder and its report are kept there."""
-    if link not in ("fused", "zmq", "serial"):
-        raise InputError(f'link: must be "fused", "zmq" or "serial", not {link!r}')
-    checked = _checked(scenario)
-    if link != "fused" and library:
-        raise InputError("library: is flown without a link, so leave link out")
-    if link != "fused" and passed_plugins(*checked.file.plugins.model_dump().values()):
-        raise InputError(
-            'plugins: a callable needs link="fused"; over a link, name it as "FILE.py:NAME"'
-        )
-    flown = library_at(Path(library)).path if library else None
-    with one_blas_thread(), _folder(out) as path:
-        folder = create_run_folder(checked, "library" if library else link, path, path)
-        with start_flight_side(link) as connection:
-            summary = fly(folder, connection, Display(checked.file.name, quiet=True), library=flown)
-        if out:
-            write_report(folder, summary)
-        result = Run(folder, summary if out else summary | {"folder": None, "report": None})
-    if summary["status"] == "interrupted":
-        raise KeyboardInterrupt
-    if summary["status"] != "complete":
-        raise RunError(summary["error"], result)
-    return result
-
-
 def analyze(
-    scenario: _Source,
+    scenario: Source,
     kind: Literal["corners", "montecarlo", "worst"] = "montecarlo",
     *,
     runs: int | None = None,
@@ -180,8 +144,8 @@ def analyze(
     **execution: Unpack[_Execution],
 ) -> Campaign:
     """As `hil analyze`."""
-    asked = AnalysisOptions(kind, _as_in_a_file(runs), settled, accuracy, confidence, probability)
-    checked = _checked(scenario)
+    asked = AnalysisOptions(kind, as_in_a_file(runs), settled, accuracy, confidence, probability)
+    checked = checked_scenario(scenario)
     with _executing(checked, **execution) as how:
         store, summary, stop = run_analysis(checked, checked.file.name, asked, how)
         if execution.get("out"):
@@ -190,12 +154,15 @@ def analyze(
 
 
 def sweep(
-    scenario: _Source, vary: Mapping[str, Iterable[Any]], **execution: Unpack[_Execution]
+    scenario: Source, vary: Mapping[str, Iterable[Any]], **execution: Unpack[_Execution]
 ) -> Campaign:
     """As `hil sweep`. `vary` gives the values of each dotted key."""
     if not isinstance(vary, Mapping):
         raise InputError('vary: must be a mapping, such as {"orbit.altitude_km": [400, 500]}')
-    grid, checked = Grid((key, _listed(each)) for key, each in vary.items()), _checked(scenario)
+    grid, checked = (
+        Grid((key, _listed(each)) for key, each in vary.items()),
+        checked_scenario(scenario),
+    )
     with _executing(checked, **execution) as how:
         log, summary, stop = run_sweep(checked, checked.file.name, grid, how)
         if execution.get("out"):
@@ -204,10 +171,10 @@ def sweep(
 
 
 def explain(
-    scenario: _Source, *, figure: str | None = None, **execution: Unpack[_Execution]
+    scenario: Source, *, figure: str | None = None, **execution: Unpack[_Execution]
 ) -> Campaign:
     """As `hil explain`."""
-    checked = _checked(scenario)
+    checked = checked_scenario(scenario)
     with _executing(checked, **execution) as how:
         log, summary, stop = run_explanation(checked, figure, how)
         if execution.get("out"):
@@ -217,19 +184,19 @@ def explain(
         return _campaign(summary, stop, columns, execution)
 
 
-def open_run(path: _Location) -> Run:
+def open_run(path: Location) -> Run:
     """A run folder, also one of a run that did not end."""
     with one_blas_thread():
         folder = open_run_folder(Path(path))
         return Run(folder, summarize(folder))
 
 
-def _checked(scenario: _Source) -> resolved.Scenario:
+def checked_scenario(scenario: Source) -> resolved.Scenario:
     return (scenario if isinstance(scenario, Scenario) else load_scenario(scenario))._checked
 
 
 @contextlib.contextmanager
-def _folder(out: _Location | None) -> Iterator[Path]:
+def kept_or_scratch(out: Location | None) -> Iterator[Path]:
     with contextlib.ExitStack() as stack:
         yield Path(out or stack.enter_context(tempfile.TemporaryDirectory(prefix="hil-")))
 
@@ -251,8 +218,8 @@ def _executing(scenario: resolved.Scenario, **given: Unpack[_Execution]) -> Iter
     if unknown := given.keys() - _Execution.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     scheduler, library = given.get("scheduler"), given.get("library")
-    workers = _as_in_a_file(given.get("workers", None if scheduler else 1))
-    with one_blas_thread(), _folder(given.get("out")) as path:
+    workers = as_in_a_file(given.get("workers", None if scheduler else 1))
+    with one_blas_thread(), kept_or_scratch(given.get("out")) as path:
         try:
             flown = Path(library) if library else None
             yield Execution(_Warner(scenario), path, workers, scheduler, flown, workers == 1)
@@ -277,16 +244,16 @@ def _listed(values: Any) -> Any:
     """An endless or huge one is cut where it is certain to be refused."""
     if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
         return values
-    return _as_in_a_file(list(itertools.islice(values, MOST_CELLS + 1)))
+    return as_in_a_file(list(itertools.islice(values, MOST_CELLS + 1)))
 
 
-def _as_in_a_file(value: Any) -> Any:
+def as_in_a_file(value: Any) -> Any:
     if callable(value):
         return name_for(value)
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, list | tuple):
-        return [_as_in_a_file(each) for each in value]
+        return [as_in_a_file(each) for each in value]
     if isinstance(value, Mapping):
-        return {key: _as_in_a_file(each) for key, each in value.items()}
+        return {key: as_in_a_file(each) for key, each in value.items()}
     return os.fspath(value) if isinstance(value, os.PathLike) else value

@@ -190,6 +190,10 @@ class HostSession:
         """Tell the peer that the silence has a reason."""
         self.post(Kind.WAIT, activity)
 
+    def excuse_silence(self, seconds: float) -> None:
+        """For so long the peer was asked nothing."""
+        self._heard_at += seconds
+
     def check_alive(self) -> None:
         """For a caller that polls."""
         self._check_peer()

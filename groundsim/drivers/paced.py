@@ -62,6 +62,18 @@ class Paced:
         self._due_at += self._period_s
         self._wait_until(self._due_at)
 
+    def excuse(self, away_s: float) -> float:
+        """Put the ticks off by what the caller's absence made them late, and return that.
+
+        Up to half a period is caught up instead, so that the clock does not drift.
+        """
+        late_s = min(away_s, time.perf_counter() - self._due_at)
+        if late_s < self._period_s / 2:
+            return 0.0
+        self._due_at += late_s
+        self._session.excuse_silence(late_s)
+        return late_s
+
     def figures(self) -> dict[str, object]:
         def spread_ms(times_s: "array.array[float]") -> dict[str, float] | None:
             quantiles = (1e3 * np.quantile(times_s, [0.5, 0.99, 1.0])).tolist() if times_s else []

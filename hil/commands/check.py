@@ -4,7 +4,8 @@ import tempfile
 from argparse import Namespace
 from pathlib import Path
 
-from hil.commands.flight_side import FlightSide, flight_side, pace
+from hil.boards.flight_side import FlightSide
+from hil.commands.flight_side import flight_side, pace
 from hil.commands.junit import distinct_names, write_junit
 from hil.commands.output import emit, exit_status, failure_lines
 from hil.console import Display

@@ -6,8 +6,9 @@ import re
 from argparse import Namespace
 from typing import Any
 
-from hil.commands.arguments.flying import BOARDS
-from hil.commands.flight_side import FlightSide, flight_side
+from hil.boards import BOARDS
+from hil.boards.flight_side import FlightSide
+from hil.commands.flight_side import flight_side
 from hil.commands.output import NOT_MET, emit
 from hil.console import Display
 from hil.errors import InputError

@@ -92,7 +92,7 @@ def start_launcher() -> None:
 
 
 @atexit.register
-def _discard_idle() -> None:
+def discard_idle_launchers() -> None:
     while _idle:
         _idle.pop().discard()
 

@@ -46,13 +46,15 @@ class ConsoleLog:
         self._file: TextIO | None = None
         self._bytes = self._characters_over = 0
 
-    def write(self, printed: bytes | str) -> None:
+    def write(self, printed: bytes | str) -> str:
+        """Returns it as text."""
         text = self.last_words.write(printed)
         if self._bytes >= MOST_BYTES:
             self._characters_over += len(text)
         elif text:
             self._bytes += len(text.encode(errors="replace"))
             self._append(text)
+        return text
 
     def close(self) -> None:
         if over := self._characters_over:

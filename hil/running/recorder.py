@@ -2,14 +2,16 @@
 
 import contextlib
 import functools
+import itertools
 import signal
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any
+from typing import Any, Protocol
 
 import msgpack
+import numpy as np
 
 from flightsw.jit.records import Array, Records
 from flightsw.messages.events import Event
@@ -20,19 +22,36 @@ from hil.metrics.pointing import PointingMeter
 from hil.record.columns import Splitter, pointing_columns, truth_columns
 from hil.record.console import CONSOLE, ConsoleLog
 from hil.record.events import EventLog
-from hil.record.folder import EVENTS, JOURNAL, TELEMETRY, RunFolder
+from hil.record.folder import EVENTS, JOURNAL, SCENARIO, TELEMETRY, RunFolder, save_scenario
 from hil.record.journal import Journal
 from hil.record.pointing import Pointing
-from hil.record.telemetry import Batch, TelemetryWriter
+from hil.record.telemetry import Batch, TelemetryWriter, read_batches, whole_table
 from hil.record.writing import naming
+from hil.scenario.resolved import Scenario
 
 _MOST_WAITING = 32
 
 
+class Watcher(Protocol):
+    """Is shown what is recorded, on the recorder's thread. It must never wait."""
+
+    def rows(self, batch: Batch) -> None:
+        """The arrays are used again after the call."""
+
+    def event(self, event: Event) -> None: ...
+
+    def text(self, text: str) -> None: ...
+
+
 class Recorder:
-    def __init__(self, folder: RunFolder, journal: Journal | None) -> None:
+    def __init__(
+        self, folder: RunFolder, journal: Journal | None, watchers: Sequence[Watcher] = ()
+    ) -> None:
         self.last_batch: Batch = {}
-        self._journal, file = journal, folder.scenario.file
+        self._last_values: Batch = {}
+        self._held: list[Batch] = []
+        self.journal, file = journal, folder.scenario.file
+        self._watchers, self._closed = watchers, False
         self._truth = Splitter(TruthSample, functools.partial(truth_columns, file))
         self._pointing = Splitter(Pointing, functools.partial(pointing_columns, file))
         self._folder, self._values = folder.path, BoardValues([])
@@ -50,12 +69,15 @@ class Recorder:
         self._values = values
         self._telemetry = self._new_telemetry()
 
-    def drain(self, simulator: Simulator, meter: PointingMeter) -> None:
-        """Send the simulator's new rows on their way to disk."""
+    def drain(self, simulator: Simulator, meter: PointingMeter, to_disk: bool = True) -> None:
+        """Send the simulator's new rows on their way to disk, or only until the next drain.
+
+        Those that are held back go in one batch with that one's: a file of single rows is large.
+        """
         with interrupts_deferred():
             bank_is_full, rows = simulator.rows_free == 0, simulator.lend_rows()
-            frames = self._journal.take() if self._journal else []
-            self.later(self._write, rows, meter, self._values.take(len(rows)), frames)
+            frames = self.journal.take() if self.journal and to_disk else []
+            self.later(self._write, rows, meter, self._values.take(len(rows)), frames, to_disk)
             if bank_is_full:  # the simulator goes on in the other, which must be on disk
                 self._banks_written.append(self._waiting[-1])
             if len(self._banks_written) == 2:
@@ -66,9 +88,21 @@ class Recorder:
 
     def event(self, event: Event) -> None:
         self.later(self._events.write, event)
+        for watcher in self._watchers:
+            self.later(watcher.event, event)
 
     def text(self, printed: bytes | str) -> None:
-        self.later(self._console.write, printed)
+        self.later(self._write_text, printed)
+
+    def store(self, scenario: Scenario) -> None:
+        """In place of the folder's, which it only adds entries to."""
+        self.later(self._store, scenario)
+
+    def last_row(self) -> dict[str, float]:
+        self.flush()
+        return {
+            name: float(each[-1]) for name, each in (self.last_batch | self._last_values).items()
+        }
 
     def with_last_words(self, error: str) -> str:
         self.flush()
@@ -82,6 +116,9 @@ class Recorder:
             self._waiting.popleft().result()
 
     def close(self) -> None:
+        if self._closed:
+            return
+        self._closed = True
         with interrupts_deferred():
             self.flush()
             self._writer.shutdown()
@@ -93,8 +130,30 @@ class Recorder:
                     self._frames.close()
 
     def _new_telemetry(self) -> TelemetryWriter:
-        names = [*self._truth.names, *self._pointing.names, *self._values.columns]
-        return TelemetryWriter(self._folder / TELEMETRY, names)
+        self._names = [*self._truth.names, *self._pointing.names, *self._values.columns]
+        return TelemetryWriter(self._folder / TELEMETRY, self._names)
+
+    def _store(self, scenario: Scenario) -> None:
+        pointing = Splitter(Pointing, functools.partial(pointing_columns, scenario.file))
+        if pointing.names != self._pointing.names:
+            self._pointing = pointing
+            self._write_again()
+        save_scenario(scenario, self._folder / SCENARIO)
+
+    def _write_again(self) -> None:
+        """With the columns that a telecommand has added, such as in_pass. They were 0 until now."""
+        self._telemetry.close()
+        old = (self._folder / TELEMETRY).replace(self._folder / f".{TELEMETRY}.old")
+        self._telemetry, held, self._held = self._new_telemetry(), self._held, []
+        for batch in itertools.chain(read_batches(old), held):
+            zeros = np.zeros(len(batch["t_s"]))
+            self._telemetry.write({name: batch.get(name, zeros) for name in self._names})
+        old.unlink()
+
+    def _write_text(self, printed: bytes | str) -> None:
+        text = self._console.write(printed)
+        for watcher in self._watchers:
+            watcher.text(text)
 
     def _write(
         self,
@@ -102,11 +161,18 @@ class Recorder:
         meter: PointingMeter,
         values: dict[str, Array],
         frames: list[tuple[bool, bytes]],
+        to_disk: bool,
     ) -> None:
         if len(rows):
             self.last_batch = self._truth(rows) | self._pointing(meter(rows))
-            self._telemetry.write(self.last_batch | values)
-        if self._frames:
+            batch, self._last_values = self.last_batch | values, values
+            for watcher in self._watchers:
+                watcher.rows(batch)
+            self._held.append(batch if to_disk else {k: each.copy() for k, each in batch.items()})
+        if to_disk and self._held:
+            held, self._held = self._held, []
+            self._telemetry.write(whole_table(held) if held[1:] else held[0])
+        if self._frames and frames:
             with naming(self._folder / JOURNAL):
                 self._frames.write(b"".join(map(msgpack.Packer().pack, frames)))
                 self._frames.flush()

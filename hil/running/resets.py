@@ -34,11 +34,17 @@ class WithResets:
     ) -> None:
         self.simulator, self._driver, self._on_event = driver.simulator, driver, on_event
         self._step_s, self._up_at_tick = float(self.simulator.plant[0].step_s), 0
+        self._coming: list[TimedFault] = []
+        self.expect(faults)
+
+    def expect(self, faults: Sequence[TimedFault]) -> None:
         resets = (fault for fault in faults if fault.kind == "reset")
-        self._coming = sorted(resets, key=lambda fault: -fault.at_s)
+        self._coming = sorted([*self._coming, *resets], key=lambda fault: -fault.at_s)
 
     def advance(self, ticks: int) -> bool:
         """The simulator stops at each fault, so no reset falls within the ticks."""
+        for event in self.simulator.events.take_log():
+            self._on_event(event)
         tick = self.simulator.tick
         while self._coming and tick_at(self._coming[-1].at_s, self._step_s) <= tick:
             reset = self._coming.pop()

@@ -4,10 +4,10 @@ import argparse
 from pathlib import Path
 
 from flightsw.cli import add_security_options, add_wire_options
+from hil.boards import BOARDS
 from hil.commands.arguments.common import NewCommand, add_out, add_overrides, add_scenario
 
 _LINKS = ("zmq", "serial", "fused")
-BOARDS = ("qemu", "qemu-standalone", "qemu-full")
 
 
 def add_flying_commands(command: NewCommand) -> None:
@@ -17,6 +17,10 @@ def add_flying_commands(command: NewCommand) -> None:
     run.add_argument("--link", choices=_LINKS, help="default: zmq, or serial with --port")
     add_flight_side(run)
     add_pacing(run)
+    watching = run.add_argument_group("while it flies")
+    watching.add_argument(
+        "--stream", metavar="udp://HOST:PORT", help="send each tick as JSON, as for PlotJuggler"
+    )
 
     add_scenario(command("plan", "plan:plan", "make a scenario's first plan only"))
 
