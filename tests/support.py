@@ -108,7 +108,7 @@ def read_csv(path):
         header, *rows = csv.reader(file)
     return Columns(
         {
-            name: np.array(values, dtype=str if name == "mode" else float)
+            name: np.array(values, dtype=str if name in ("mode", "phase") else float)
             for name, values in zip(header, zip(*rows, strict=True), strict=True)
         }
     )

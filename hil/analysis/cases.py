@@ -13,13 +13,15 @@ from flightsw.math.quaternions import rotation_angle
 from flightsw.plugins import copies_of
 from groundsim.plant.telemetry import TruthSample
 from groundsim.simulator import SimulationError
+from hil.analysis.budgets import stored_line
 from hil.analysis.flights import Flight
-from hil.analysis.histogram import BINS, bin_of, quantile_deg
 from hil.analysis.meters import meter_for
 from hil.analysis.own_code import OwnCode
 from hil.analysis.space import Space
 from hil.analysis.spans import stored_histogram
 from hil.errors import InputError
+from hil.metrics.budget import IndexTally
+from hil.metrics.histogram import BINS, bin_of, quantile_deg
 from hil.metrics.pointing import ActiveGoal, from_goal
 from hil.record.events import jsonable
 from hil.scenario.resolved import Scenario
@@ -52,6 +54,7 @@ class _Case:
         self.slice_bins = np.full(slices, -1, np.int64)
         self.more: dict[str, Any] = {}
         self.never_applied: list[str] = []
+        self.budget: dict[str, IndexTally] = {}
 
     def fly(self, scenario: Scenario, job: Job) -> None:
         flight, step_s = Flight(scenario, job.code.library), scenario.file.step_s
@@ -67,6 +70,7 @@ class _Case:
             for goal, part in flight.goals.stretches(rows):
                 tally(goal, columns(rows)[part])
         self.more, self.never_applied = meter.figures(), flight.goals.never_applied()
+        self.budget = meter.budget
 
 
 def fly_job(job: Job) -> dict[str, Any]:
@@ -75,6 +79,7 @@ def fly_job(job: Job) -> dict[str, Any]:
         job.code.library.check_unchanged()
     pooled, figures, envelopes, failures = np.zeros((2, BINS), np.int64), [], [], {}
     settled_temporal, never_applied = [], Counter[str]()
+    budgets = []
     for number, values in enumerate(job.values, start=job.first_case):
         case = _Case(min(MOST_SLICES, job.space.steps + 1))
         try:
@@ -91,6 +96,8 @@ def fly_job(job: Job) -> dict[str, Any]:
         figures.append(jsonable([*peaks, temporal, *map(case.more.get, job.more_figures)]))
         envelopes.append(np.maximum(case.slice_bins, 0).tolist())
         pooled += case.counts
+        budgets.append(case.budget)
+    lines = dict.fromkeys(name for budget in budgets for name in budget)
     settled = {"temporal_deg": settled_temporal, **stored_histogram(pooled[1])}
     return {
         "first_case": job.first_case,
@@ -99,6 +106,7 @@ def fly_job(job: Job) -> dict[str, Any]:
         "failures": failures,
         "envelopes": envelopes,
         "never_applied": dict(never_applied),
+        "budget": {name: stored_line([each.get(name) for each in budgets]) for name in lines},
         **({} if job.settled else {"settled": settled}),
         **stored_histogram(pooled[1] if job.settled else pooled.sum(axis=0)),
     }

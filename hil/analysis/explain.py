@@ -16,7 +16,7 @@ from hil.metrics.summary import Summary, limits_of
 from hil.record.folder import REPORT, SCENARIO, SUMMARY, save_summary
 from hil.scenario.advice import warnings_for
 from hil.scenario.loading import load_scenario
-from hil.scenario.requirements import NEEDED_FOR, Requirements
+from hil.scenario.requirements import FIGURE_KEYS, NEEDED_FOR
 from hil.scenario.resolved import Scenario
 
 MANIFEST = "explanation.json"
@@ -29,8 +29,8 @@ def run_explanation(
     scenario: Scenario, figure: str | None, execution: Execution
 ) -> Outcome[VariantLog]:
     started_at = time.perf_counter()
-    if figure is not None and figure not in Requirements.model_fields:
-        known = nearest(str(figure), Requirements.model_fields)
+    if figure is not None and figure not in (figures := (*FIGURE_KEYS, *scenario.file.budget)):
+        known = nearest(str(figure), figures)
         raise InputError(f"--figure {figure}: not a key of [requirements]; the nearest is {known}")
     for text in warnings_for(scenario, linked=False):
         execution.display.warn(text)
@@ -68,12 +68,14 @@ def _summarize(log: VariantLog, scenario: Scenario, figure: str | None) -> Summa
     name = figure or _figure_at_stake(own, limits, scenario)
     seeds = [log.results[case] for case in range(1, 1 + _OTHER_SEEDS) if case in log.results]
     luckiest = min(_size(result, name) for result in (own, *seeds))
+    line = scenario.file.budget.get(name)
+    needed = "sensors" if line and line.index == "ake" else NEEDED_FOR.get(name)
     causes: list[dict[str, Any]] = []
     others: list[dict[str, Any]] = []
     changed = [case for case in sorted(log.results) if case > _OTHER_SEEDS]
     for case in sorted(changed, key=lambda case: _size(log.results[case], name)):
         result, size = log.results[case], _size(log.results[case], name)
-        if NEEDED_FOR.get(name) in (trial := _trial(log, case)).changes:
+        if needed in (trial := _trial(log, case)).changes:
             continue  # without the sensors there is no estimate to judge
         now_met = size <= limits.get(name, -1) < _size(own, name)
         helps = now_met or size < (1 - _HELPS_BY) * _size(own, name)

@@ -10,6 +10,7 @@ from flightsw.jit.records import Array, Records
 from flightsw.messages.events import Event
 from groundsim.plant.telemetry import TruthSample
 from hil.metrics.actuators import actuator_use
+from hil.metrics.budget import IndexTally
 from hil.metrics.pointing import Goals, PointingMeter
 from hil.metrics.summary import RunFigures
 from hil.record.columns import Splitter, as_numbers, places_in, pointing_columns, truth_columns
@@ -27,6 +28,7 @@ class FullMeter:
     def __init__(self, scenario: Scenario, goals: Goals) -> None:
         self.run, file = RunFigures(scenario), scenario.file
         self.event, self.figures = self.run.event, self.run.figures
+        self.budget = self.run.budget
         self._pointing_of = PointingMeter(scenario, goals)
         self._truth = Splitter(TruthSample, functools.partial(truth_columns, file))
         self._pointing = Splitter(Pointing, functools.partial(pointing_columns, file))
@@ -45,6 +47,7 @@ class QuickMeter:
 
     def __init__(self, scenario: Scenario, names: Iterable[str]) -> None:
         self._scenario, self._counts = scenario, dict.fromkeys(_COUNTS, 0)
+        self.budget: dict[str, IndexTally] = {}
         self._peaks = dict.fromkeys(_ACTUATOR_USE.intersection(names), 0.0)
         naming = functools.partial(truth_columns, scenario.file)
         self._places = places_in(TruthSample, naming) if self._peaks else {}

@@ -19,6 +19,7 @@ from hil.metrics.summary import Summary, limits_of, verdicts
 from hil.metrics.timeline import never_applied_text
 from hil.record.events import jsonable
 from hil.record.folder import REPORT, save_scenario
+from hil.scenario.budget import PointingLimit
 
 NEED_A_LINK = ("deadline_misses",)
 """The figures that the fused loop does not have."""
@@ -42,12 +43,13 @@ def summarize_analysis(store: Store, space: Space) -> Summary:
     largest = {
         name: float(values.max()) if len(values) else None for name, values in figures.items()
     }
+    budget = space.scenario(0, space.upper).file.budget
     requirements = [
-        _requirement(store, space, name, limit)
+        _requirement(store, space, name, limit, budget)
         for name, limit in limits.items()
         if name in store.figure_names
         # As in a run, a limit that goes without saying is shown only where it is passed.
-        and (name in space.stated_limits or (store.figure(name) > limit).any())
+        and (name in (*space.stated_limits, *budget) or (store.figure(name) > limit).any())
     ]
     at_stake = _at_stake(requirements)
     settled = store.settled or (store.has_settled and _is_about_settled(at_stake, limits))
@@ -95,7 +97,9 @@ def summarize_analysis(store: Store, space: Space) -> Summary:
     return dict(jsonable(summary))
 
 
-def _requirement(store: Store, space: Space, name: str, limit: float) -> dict[str, Any]:
+def _requirement(
+    store: Store, space: Space, name: str, limit: float, budget: dict[str, PointingLimit]
+) -> dict[str, Any]:
     """A case that broke off, or did not achieve the figure, does not meet it."""
     recorded, figures = store.figure(name)[store.done], store.figure(name).copy()
     figures[list(store.failures)] = np.nan
@@ -105,9 +109,19 @@ def _requirement(store: Store, space: Space, name: str, limit: float) -> dict[st
     value = None if unmeasured and largest <= limit else largest
     found = verdicts({name: limit}, {name: value})[0]
     found |= {"runs_over": over, "runs_unmeasured": unmeasured, "causes": []}
+    file_name = f"worst-{name}.toml"
+    if line := budget.get(name):
+        found |= line.description() | {"temporal_deg": None if unmeasured else value}
+        found |= store.budget[name].readings(line, len(store.failures))
+        file_name = f"worst-pointing-{list(budget).index(name)}.toml"  # its name is any text
+        if short := unmeasured - len(store.failures):
+            lack = "no estimate, or " * (line.index == "ake")
+            found["reason"] = (
+                f"{lack}too few samples in {short} of the runs; each needs {line.samples_needed}"
+            )
     if over:
         badness = _figures_of(store, found)
-        furthest = _worst_case(store, space, badness, store.path / f"worst-{name}.toml")
+        furthest = _worst_case(store, space, badness, store.path / file_name)
         found |= {key: furthest.get(key) for key in ("scenario", "case", "values")}
         found["causes"] = [e["name"] for e in _influences(store, space, badness) if e["supported"]]
     return found

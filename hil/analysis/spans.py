@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from flightsw.jit.records import Array, Integers
-from hil.analysis.histogram import BINS
+from hil.metrics.histogram import BINS
 
 
 class Span:
@@ -16,10 +16,14 @@ class Span:
         self.cases = 0
 
     def add(self, cases: slice, temporal_deg: Any, histogram: dict[str, Any]) -> None:
-        first, counts = histogram["first_bin"], np.array(histogram["counts"], np.int64)
         self.temporal_deg[cases] = np.array(temporal_deg, float)
-        self.counts[first : first + len(counts)] += counts
+        add_histogram(self.counts, histogram)
         self.cases += cases.stop - cases.start
+
+
+def add_histogram(counts: Integers, stored: dict[str, Any]) -> None:
+    first, more = stored["first_bin"], np.array(stored["counts"], np.int64)
+    counts[first : first + len(more)] += more
 
 
 def stored_histogram(counts: Integers) -> dict[str, Any]:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from hil.analysis.histogram import quantile_deg
 from hil.analysis.store import Store
+from hil.metrics.histogram import quantile_deg
 
 
 def ecss_readings(store: Store, settled: bool) -> dict[str, Any]:

@@ -1,19 +1,20 @@
 """What an analysis keeps of its cases."""
 
 import json
-from collections import Counter
+from collections import Counter, defaultdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from flightsw.jit.records import Array
+from hil.analysis.budgets import PooledLine
 from hil.analysis.cases import FIGURES, MOST_SLICES
 from hil.analysis.folder import CaseLog, begin, begun_in, new_manifest
-from hil.analysis.histogram import BINS
 from hil.analysis.own_code import Library
 from hil.analysis.spans import Span
 from hil.errors import InputError
+from hil.metrics.histogram import BINS
 from hil.record.writing import write_text
 from hil.scenario.resolved import Scenario
 
@@ -35,6 +36,7 @@ class Store(CaseLog):
         """By whether they start at the settling time."""
         self.slice_counts = np.zeros((MOST_SLICES, BINS), np.int64)
         """For each slice of time, the histogram over the cases of its largest error."""
+        self.budget = defaultdict[str, PooledLine](lambda: PooledLine(len(self.done)))
         self._read()
 
     def figure(self, name: str) -> Array:
@@ -44,7 +46,7 @@ class Store(CaseLog):
     def has_settled(self) -> bool:
         """Whether the statistics can be given once settled. Older folders may lack them."""
         span = self.spans[True]
-        return span.cases == self.done.sum() and bool(span.counts.any())
+        return bool(span.cases == self.done.sum() and span.counts.any())
 
     def axis_errors_deg(self, settled: bool) -> Array:
         """The largest of each case."""
@@ -69,6 +71,8 @@ class Store(CaseLog):
         self.spans[self.settled].add(cases, self.figure("temporal_deg")[cases], result)
         if settled := result.get("settled"):
             self.spans[True].add(cases, settled["temporal_deg"], settled)
+        for name, stored in result.get("budget", {}).items():
+            self.budget[name].add(cases, stored)
         for bins in result.get("envelopes", ()):
             self.slice_counts[np.arange(len(bins)), bins] += 1
 

@@ -10,6 +10,7 @@ from hil.metrics.wording import baseline_text, figure, requirement_text, verdict
 from hil.record.writing import naming
 
 NOT_MET = 1
+_MOST_ROWS = 100
 
 
 def emit(arguments: Namespace, result: dict[str, Any], lines: list[str]) -> None:
@@ -25,7 +26,7 @@ def exit_status(summary: dict[str, Any]) -> int:
 
 
 def summary_lines(summary: dict[str, Any]) -> list[str]:
-    pointing, link = summary["pointing"], summary["link"]
+    link = summary["link"]
     wall_s = "" if summary["loop_wall_s"] is None else f" in {summary['loop_wall_s']:.2f} s"
     lines = [
         f"{summary['name']}: {verdict_of(summary)}",
@@ -34,17 +35,65 @@ def summary_lines(summary: dict[str, Any]) -> list[str]:
         f"  link        {link['kind']}, {link['frames_lost']} frames lost, "
         f"{link['frames_corrupt']} corrupt",
     ]
-    for label, key in (("error", "max_deg"), ("axis error", "max_axis_deg")):
-        if pointing[key] is not None:
-            settled = pointing[f"settled_{key}"]
-            tail = "" if settled is None else f", {figure(settled)} once settled"
-            lines.append(f"  {label:<11} {figure(pointing[key])} deg at most{tail}")
+    lines += _phase_lines(summary) if summary["phases"][1:] else _error_lines(summary["pointing"])
+    lines += _pass_lines(summary["passes"])
     if (mode := summary["modes"]["last"]) in ("detumble", "acquire", "safe"):
         lines.append(f"  mode        it ends in {mode}, and is not tracking")
     if "jitter_ms" in link:
         lines.append(f"  real time   {_real_time_text(link)}")
     lines += [*_maneuver_lines(summary["maneuvers"]), *requirement_lines(summary)]
     return [*lines, *cause_lines(summary), f"  report      {summary['report']}"]
+
+
+def _error_lines(pointing: dict[str, Any]) -> list[str]:
+    lines = []
+    for label, key in (("error", "max_deg"), ("axis error", "max_axis_deg")):
+        if pointing[key] is not None:
+            settled = pointing[f"settled_{key}"]
+            tail = "" if settled is None else f", {figure(settled)} once settled"
+            lines.append(f"  {label:<11} {figure(pointing[key])} deg at most{tail}")
+    return lines
+
+
+def _phase_lines(summary: dict[str, Any]) -> list[str]:
+    """The error in a turn says only how far apart two goals are, so its length stands there."""
+    rows, longest_s = [], summary["maneuvers"]["turn_max_s"]
+    for each in summary["phases"]:
+        text = _errors_text(each["settled_max_deg"], each["settled_rms_deg"])
+        if each["name"] == "turn":
+            text = "between goals" + (f", the longest {longest_s:g} s" if longest_s else "")
+        elif each["settled_max_deg"] is None:
+            text = f"error {figure(each['max_deg'])} deg at most, before settling"
+        elif each["max_deg"] > each["settled_max_deg"]:
+            text += " once settled"
+        rows.append((each["name"], f"{each['time_s']:.0f} s", text))
+    return _table_lines("phase", rows)
+
+
+def _pass_lines(passes: list[dict[str, Any]]) -> list[str]:
+    digits = max((len(f"{each['start_s']:.0f}") for each in passes), default=0)
+    rows = [
+        (
+            each["name"],
+            f"{each['time_s']:.0f} s from t = {each['start_s']:{digits}.0f} s",
+            _errors_text(each["max_deg"], each["rms_deg"]),
+        )
+        for each in passes
+    ]
+    return _table_lines("pass", rows)
+
+
+def _errors_text(max_deg: float | None, rms_deg: float | None) -> str:
+    return f"error {figure(max_deg)} deg at most, {figure(rms_deg)} rms"
+
+
+def _table_lines(label: str, rows: list[tuple[str, str, str]]) -> list[str]:
+    shown, more = rows[:_MOST_ROWS], len(rows) - _MOST_ROWS
+    first, second = (max((len(row[k]) for row in shown), default=0) for k in (0, 1))
+    lines = [
+        f"  {label:<11} {name:<{first}}  {time:>{second}}  {text}" for name, time, text in shown
+    ]
+    return lines + [f"  {'':<11} and {more} more, in summary.json"] * (more > 0)
 
 
 def _real_time_text(link: dict[str, Any]) -> str:

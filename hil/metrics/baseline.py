@@ -9,7 +9,7 @@ from typing import Any
 from hil.errors import InputError, nearest
 from hil.metrics.summary import Summary
 from hil.record.writing import write_text
-from hil.scenario.requirements import Requirements
+from hil.scenario.requirements import FIGURE_KEYS
 from hil.scenario.text_files import read_text
 
 BASELINE_FORMAT = 1
@@ -18,7 +18,7 @@ _OF_THE_LINK = ("deadline_misses", "commands_past_limit")
 _FIGURES = (
     "steps",
     "plans",
-    *(key for key in Requirements.model_fields if key not in _OF_THE_LINK),
+    *(key for key in FIGURE_KEYS if key not in _OF_THE_LINK),
 )
 _DEFAULT_SHARE = 0.01
 _ROUNDING = 1e-9

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from flightsw.messages.events import Event
+from hil.metrics.budget import rows_judged
 from hil.metrics.diagnosis import DIAGNOSED, Diagnosis, fault_text
 from hil.metrics.evidence import Evidence
 from hil.metrics.failure import MOST_OF_A_KIND, Cause, Failure, cause
@@ -55,22 +56,26 @@ class _Span(NamedTuple):
     from_s: float
     until_s: float
     in_pass: bool = False
+    of_budget: bool = False
+    phase: str | None = None
 
-    def holds(self, batch: Batch) -> Mask:
+    def holds(self, scenario: Scenario, batch: Batch) -> Mask:
+        if self.of_budget:
+            return rows_judged(scenario, self.phase, batch)
         inside = (batch["t_s"] >= self.from_s) & (batch["t_s"] <= self.until_s)
         return inside & (batch["in_pass"] > 0) if self.in_pass else inside
 
 
 class _Inquiry:
     def __init__(self, scenario: Scenario, events: list[Event], span: _Span) -> None:
-        self._span, self.evidence = span, Evidence(scenario)
+        self._scenario, self._span, self.evidence = scenario, span, Evidence(scenario)
         self.suspects = [suspect(scenario, events) for suspect in _SUSPECTS]
 
     def add(self, batch: Batch, rates: Rates) -> None:
         self.evidence.add_momentum(batch)
         if (so_far := batch["t_s"] <= self._span.until_s).any():
             batch, rates = _only(so_far, batch, rates)
-            inside = self._span.holds(batch)
+            inside = self._span.holds(self._scenario, batch)
             self.evidence.add(*_only(inside, batch, rates))
             for suspect in self.suspects:
                 suspect.add(Rows(batch, inside, rates))
@@ -90,7 +95,13 @@ def limited_by(
     spans: dict[_Span, dict[str, Any]] = defaultdict(dict)
     for name, each in failed.items():
         was_tried = name != "slew_max_s" or scenario.file.guidance.maneuvers
-        if name in DIAGNOSED and was_tried and (each["value"] is not None or name in ACHIEVEMENTS):
+        if (line := scenario.file.budget.get(name)) and each["value"] is not None:
+            # It has the causes of the largest error in its own time.
+            like = "settled_estimate_max_deg" if line.index == "ake" else "settled_max_deg"
+            spans[_Span(scenario.settle_s, math.inf, of_budget=True, phase=line.phase)][like] = each
+        elif (
+            name in DIAGNOSED and was_tried and (each["value"] is not None or name in ACHIEVEMENTS)
+        ):
             spans[_span_of(scenario, summary, name)][name] = each
     inquiries = {span: _Inquiry(scenario, events, span) for span in spans}
     goals = goals_after(scenario, events)
@@ -176,6 +187,13 @@ def _counted(summary: dict[str, Any], failed: dict[str, Any], events: list[Event
         if latency:
             text = f"commands came late; those in time took up to {latency['max']:.3g} ms"
         causes.append(cause("link", text))
+    if "turn_max_s" in over:
+        text = f"a turn took {failed['turn_max_s']['value']:g} s until the craft was on target"
+        causes.append(cause("plan", f"{text}; look at guidance.max_rate_deg_s and the actuators"))
+    for name, each in failed.items():
+        if each.get("index") == "ake" and name in over:
+            text = f"the estimate's error is {each['value']:.3g} deg: {each['text']}"
+            causes.append(cause("estimate", text))
     estimate = summary["estimate"]
     if "settled_estimate_max_deg" in over:
         text = f"the estimate was up to {estimate['settled_estimate_max_deg']:.3g} deg off"

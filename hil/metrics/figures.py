@@ -17,7 +17,7 @@ from hil.record.columns import ANGLES, names
 from hil.record.telemetry import Batch, mode_name, stacked
 from hil.scenario.resolved import Scenario
 
-_START_UP_S = 10.0
+START_UP_S = 10.0
 """A filter may take this long to give its first attitude."""
 _OF_THE_REFERENCE = ("tracking_max_deg", "settled_tracking_max_deg")
 _OF_THE_GOAL = ("max_deg", "settled_max_deg", "max_axis_deg", "settled_max_axis_deg")
@@ -151,7 +151,7 @@ class Tally:
             in_sigmas = np.abs(off[known] / sigma[known])
             self._sum(outside=~(in_sigmas <= 3), normalised=in_sigmas**2)
         self._sums["estimates"] += in_sigmas.size
-        self._sum(unestimated=settled & ~known & (batch["t_s"] >= _START_UP_S))
+        self._sum(unestimated=settled & ~known & (batch["t_s"] >= START_UP_S))
 
     def _peak(self, **series: Array) -> None:
         for name, values in series.items():

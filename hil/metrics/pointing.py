@@ -2,6 +2,7 @@
 
 import bisect
 import contextlib
+import itertools
 import math
 from collections.abc import Iterator
 from datetime import datetime
@@ -11,7 +12,7 @@ from pydantic import ValidationError
 from flightsw.environment.sunlight import sun_i_au
 from flightsw.guidance.goals.goal import Geometry, Goal
 from flightsw.guidance.goals.table import goal_attitude
-from flightsw.guidance.settings import Guidance
+from flightsw.guidance.settings import Guidance, TimelineEntry
 from flightsw.guidance.timeline import PASS, active_entry, timeline_of
 from flightsw.jit.kernel import bind, formula, kernel
 from flightsw.jit.records import Array, Record, Records, columns, shaped
@@ -23,7 +24,9 @@ from flightsw.messages.telecommand import OrderKind
 from groundsim.plant.telemetry import TruthSample
 from groundsim.timeline import TimedTelecommand, tick_at
 from hil.metrics.transient import Transient, add_step, new_transient
+from hil.metrics.turns import TurnFinder, is_turning, new_turn_finder, note_goal
 from hil.record.pointing import Pointing
+from hil.scenario.phases import TURN_CODE, phase_names, phase_of
 from hil.scenario.resolved import Scenario
 from hil.scenario.schema import ScenarioFile
 
@@ -37,6 +40,12 @@ class ActiveGoal(Record):
     is_the_plan: bool
     """With a list of targets. How well the plan aims is measured apart."""
     load_w: float
+    phase: int
+    is_kept: bool
+    """A pass or a timed entry."""
+    number: int
+    """Tells it from every other goal of the run."""
+    timeline_number: int
     sun_i_au: Array = shaped(3)
     sun_velocity_i_au_s: Array = shaped(3)
     sun_time_s: float
@@ -48,9 +57,12 @@ class Goals:
     def __init__(self, file: ScenarioFile, epoch: datetime) -> None:
         self._epoch, self._step_s = epoch, file.step_s
         self.changes: list[tuple[float, Guidance]] = [(0.0, file.guidance)]
-        self._timelines = [timeline_of(file.guidance, epoch)]
-        self._entries = [[f"guidance.timeline[{k}]" for k in range(len(file.guidance.timeline))]]
-        """Of each timeline, by their keys in the scenario."""
+        self.timelines = [timeline_of(file.guidance, epoch)]
+        listed = [f"guidance.timeline[{k}]" for k in range(len(file.guidance.timeline))]
+        self._entries = [[*listed, "guidance"]]
+        """The goals of each timeline, by their keys in the scenario."""
+        self._numbers = {key: number for number, key in enumerate(["guidance", *listed])}
+        self._phases = phase_names(file)
         self._applied: set[str] = set()
         self.stood_down_s: list[tuple[float, float]] = []
         """From when until when the ground held the craft in a mode that does not point."""
@@ -64,7 +76,10 @@ class Goals:
 
     def expect(self, telecommand: TimedTelecommand, number: int) -> None:
         """Answers come in the order of sending. The goal is the scenario's own, not an echo."""
-        self._keys[id(telecommand)] = f"commands[{number}]"
+        key = self._keys[id(telecommand)] = f"commands[{number}]"
+        self._numbers[key] = len(self._numbers)
+        if telecommand.goal and phase_of(telecommand) not in self._phases:
+            self._phases.append(phase_of(telecommand))
         bisect.insort(self._unanswered, telecommand, key=lambda c: tick_at(c.at_s, self._step_s))
 
     def follow(self, event: Event) -> None:
@@ -84,12 +99,16 @@ class Goals:
             self.clock_set_s = min(self.clock_set_s, time_s)
         elif telecommand.kind == OrderKind.GOAL:
             guidance = telecommand.applied_to(self.changes[-1][1])
-            added = [self._keys[id(telecommand)]] if telecommand.is_conditional else []
-            self._entries.append(added + ([] if telecommand.clear_timeline else self._entries[-1]))
-            self._timelines.append(timeline_of(guidance, self._epoch))
+            *entries, last = (
+                self._entries[-1][-1:] if telecommand.clear_timeline else self._entries[-1]
+            )
+            if telecommand.is_conditional:
+                entries.insert(0, self._keys[id(telecommand)])
+            elif telecommand.goal:
+                last, self.replaced_s = self._keys[id(telecommand)], min(self.replaced_s, time_s)
+            self._entries.append([*entries, last])
+            self.timelines.append(timeline_of(guidance, self._epoch))
             self.changes.append((time_s, guidance))
-            if telecommand.goal and not added:
-                self.replaced_s = min(self.replaced_s, time_s)
 
     def called_off_s(self, start_s: float, end_s: float) -> float:
         """When a command took the craft off a slew or dwell of this time; infinite if none did."""
@@ -98,16 +117,15 @@ class Goals:
 
     def never_applied(self) -> list[str]:
         """The entries of the timeline that held for none of the rows that were gone through."""
-        listed = dict.fromkeys(key for entries in self._entries for key in entries)
+        listed = dict.fromkeys(key for entries in self._entries for key in entries[:-1])
         return [key for key in listed if key not in self._applied]
 
     def stretches(self, rows: Records[TruthSample]) -> Iterator[tuple[Records[ActiveGoal], slice]]:
         """Each goal that holds for some of the rows, and for which."""
         changes, times_s = list(self.changes), columns(rows).time_s  # which searchsorted would copy
         starts = [bisect.bisect_left(times_s, time_s) for time_s, _ in changes]
-        for (_, guidance), timeline, keys, start, stop in zip(
-            changes, self._timelines, self._entries, starts, [*starts[1:], len(rows)], strict=False
-        ):
+        for number, (start, stop) in enumerate(itertools.pairwise([*starts, len(rows)])):
+            guidance, timeline = changes[number][1], self.timelines[number]
             while start < stop:
                 active = ActiveGoal.zeros()
                 active[0].is_the_plan, entry, count = guidance.goal == "targets", 0, stop - start
@@ -119,11 +137,20 @@ class Goals:
                     )
                     end = bisect.bisect_left(times_s, hour_s + 3600.0, start, stop)
                     entry, count = bind(_first_entry, timeline, active, columns(rows)[start:end])()
-                listed = guidance.timeline[entry] if entry < len(guidance.timeline) else guidance
-                active[0].goal, active[0].load_w = timeline[entry], listed.load_w or 0.0
-                self._applied.update(keys[entry : entry + 1])
+                self._describe(active[0], number, entry)
                 yield active, slice(start, start + count)
                 start += count
+
+    def _describe(self, active: ActiveGoal, timeline_number: int, entry: int) -> None:
+        guidance, key = self.changes[timeline_number][1], self._entries[timeline_number][entry]
+        listed = guidance.timeline[entry] if entry < len(guidance.timeline) else guidance
+        active.goal, active.load_w = self.timelines[timeline_number][entry], listed.load_w or 0.0
+        active.phase = self._phases.index(phase_of(listed))
+        active.is_kept = isinstance(listed, TimelineEntry) and (
+            listed.when == "pass" or (listed.from_s, listed.until_s) != (None, None)
+        )
+        active.number, active.timeline_number = self._numbers[key], timeline_number
+        self._applied.add(key)
 
 
 def goals_after(scenario: Scenario, events: list[Event]) -> Goals:
@@ -135,7 +162,7 @@ def goals_after(scenario: Scenario, events: list[Event]) -> Goals:
 
 class PointingMeter:
     def __init__(self, scenario: Scenario, goals: Goals) -> None:
-        self._goals = goals
+        self._goals, self._finder = goals, new_turn_finder(scenario)
         self._measure = bind(
             _measure,
             new_transient(scenario),
@@ -146,6 +173,10 @@ class PointingMeter:
         pointing = Pointing.zeros(len(rows))
         for goal, part in self._goals.stretches(rows):
             self._measure(goal, columns(rows)[part], columns(pointing)[part])
+            timeline = self._goals.timelines[goal[0].timeline_number]
+            if len(timeline) > 1 or goal[0].timeline_number > 0:
+                parts = columns(rows)[part], columns(pointing)[part]
+                bind(_mark_turns, self._finder, timeline, goal, *parts)()
         return pointing
 
 
@@ -171,7 +202,7 @@ def _measure(
         pointing.error_deg = _DEGREES * rotation_angle(body)
         from_reference = conjugate(quat(row.reference_q_ib)) * quat(row.q_ib)
         pointing.in_pass = goal[0].goal.when == PASS
-        pointing.load_w = goal[0].load_w
+        pointing.phase, pointing.load_w = goal[0].phase, goal[0].load_w
         pointing.tracking_error_deg = _DEGREES * rotation_angle(from_reference)
         add_step(transient[0], from_reference if transient[0].of_reference else body)
         pointing.transient_cost = transient[0].cost
@@ -180,6 +211,23 @@ def _measure(
         if row.estimate_sigma_b_rad[0] > 0.0:
             off = conjugate(quat(row.estimate_q_ib)) * quat(row.q_ib)
             store(pointing.estimate_error_deg, _DEGREES * rotation_vector(off))
+
+
+@kernel
+def _mark_turns(
+    finders: Records[TurnFinder],
+    timeline: Records[Goal],
+    goals: Records[ActiveGoal],
+    rows: Records[TruthSample],
+    result: Records[Pointing],
+) -> None:
+    finder, goal = finders[0], goals[0]
+    note_goal(finder, goal.number, goal.timeline_number, rows[0].time_s)
+    for index in range(len(rows)):
+        row, pointing = rows[index], result[index]
+        now = _geometry(row, goal)
+        if is_turning(finder, timeline, now, quat(row.q_ib), pointing, goal.is_kept):
+            pointing.phase = TURN_CODE
 
 
 @formula

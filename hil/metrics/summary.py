@@ -5,17 +5,19 @@ from collections import Counter
 from typing import Any
 
 from flightsw.messages.events import Event
+from hil.metrics.budget import IndexTally
 from hil.metrics.causes import limited_by
 from hil.metrics.faults import fault_figures
 from hil.metrics.figures import Tally
 from hil.metrics.imaging import ImagingTally, Sights
+from hil.metrics.phases import PhaseTally
 from hil.metrics.pointing import Goals
 from hil.metrics.slews import SlewTally
 from hil.metrics.timeline import never_applied_text, rates_of
 from hil.record.events import folded_warnings, jsonable
 from hil.record.folder import REPORT, RUN_FORMAT, RunFolder, ending_of
 from hil.record.telemetry import Batch
-from hil.scenario.requirements import Requirements
+from hil.scenario.requirements import FIGURE_KEYS
 from hil.scenario.resolved import Scenario
 from hil.scenario.slips import is_slip
 
@@ -38,6 +40,8 @@ class RunFigures:
         self._tally, self._goals = Tally(scenario), Goals(scenario.file, scenario.start.epoch)
         self._imaging = ImagingTally(scenario, sights, self._goals)
         self._slews = SlewTally(scenario, sights, self._goals)
+        self.phases = PhaseTally(scenario)
+        self.budget = {name: IndexTally(scenario, e) for name, e in scenario.file.budget.items()}
         self._alarms: list[Event] = []
         self._ending: Event = {}
         self.counts = Counter[str]()
@@ -63,16 +67,21 @@ class RunFigures:
             self._tally.add(batch, rates_of(self._goals, batch))
             self._imaging.add(batch)
             self._slews.add(batch)
+            self.phases.add(batch)
+            for line in self.budget.values():
+                line.add(batch)
 
     def groups(self) -> dict[str, dict[str, Any]]:
         """As the summary has them."""
         return self._tally.figures() | {
-            "maneuvers": self._slews.figures() | self._imaging.figures(),
+            "maneuvers": self._slews.figures()
+            | self._imaging.figures()
+            | self.phases.turns.figures(),
             "faults": fault_figures(self._scenario, self._alarms, self._end_s),
         }
 
     def figures(self) -> dict[str, Any]:
-        """One for each key of [requirements]. One that was not achieved or measured is None."""
+        """One for each limit there can be. One that was not achieved or measured is None."""
         found = {name: value for group in self.groups().values() for name, value in group.items()}
         found |= {
             "plans_refused": self.counts["plan_refused"],
@@ -84,7 +93,8 @@ class RunFigures:
             ),
         }
         found |= dict.fromkeys(self._gaps())
-        return {name: _finite(found[name]) for name in Requirements.model_fields}
+        of_budget = {name: line.value_deg for name, line in self.budget.items()}
+        return {name: _finite(found[name]) for name in FIGURE_KEYS} | of_budget
 
     def notes(self) -> list[str]:
         """What a complete run left undone, though no requirement need fail for it."""
@@ -92,12 +102,15 @@ class RunFigures:
         notes = [never_applied_text(entries)] if entries else []
         if self._tally.never_spun:
             notes.append("spin_deg_s: the craft never turned at this rate once settled")
-        return notes
+        return [*notes, *self.phases.turns.notes()]
 
     def why_none(self, name: str) -> str:
         """The reason why a figure is None."""
-        if name.startswith("settled") and self._end_s < self._scenario.settle_s:
+        is_settled = name.startswith("settled") or name in self.budget
+        if is_settled and self._end_s < self._scenario.settle_s:
             return f"the run ends before it settles, at t = {self._scenario.settle_s:.6g} s"
+        if name in self.budget:
+            return str(self.budget[name].gap())
         return (_NOTHING_TO_MEASURE | self._gaps()).get(name, "it has no finite value")
 
     @property
@@ -107,6 +120,7 @@ class RunFigures:
     def _gaps(self) -> dict[str, str]:
         """A count of 0 shows nothing where what it counts could not have happened."""
         file, gaps = self._scenario.file, self._tally.gaps() | self._slews.gaps()
+        gaps |= self.phases.turns.gaps()
         if "jitter_ms" not in self._ending:
             gaps["deadline_misses"] = "only a run with --realtime has deadlines"
         if late := [fault.at_s for fault in file.faults if fault.at_s > self._end_s]:
@@ -146,6 +160,8 @@ def summarize(folder: RunFolder) -> Summary:
         "commands_refused": run.counts["command_refused"],
         "unplanned_resets": run.counts["unplanned_reset"],
         "loop_wall_s": ending.get("loop_wall_s"),
+        "phases": run.phases.phases(),
+        "passes": run.phases.passes(),
         **run.groups(),
         "gains": last_gains(events),
         "link": {"kind": folder.manifest.get("link"), **link},
@@ -175,9 +191,9 @@ def limits_of(scenario: Scenario, figures: dict[str, Any] | None = None) -> dict
     """
     implied = ["commands_past_limit", "unplanned_resets"]
     implied += ["plans_refused"] if scenario.file.plugins.planner else []
-    limits: dict[str, float] = scenario.file.requirements.model_dump(exclude_none=True)
+    limits = scenario.file.requirements.limits
     if scenario.file.of_analysis:
-        limits |= scenario.file.analysis_requirements.model_dump(exclude_none=True)
+        limits |= scenario.file.analysis_requirements.limits
     return limits | {
         name: 0.0
         for name in implied
@@ -203,6 +219,8 @@ def judged(scenario: Scenario, run: RunFigures, is_complete: bool) -> list[dict[
     figures = run.figures()
     requirements = verdicts(limits_of(scenario, figures), figures)
     for each in requirements:
+        if line := run.budget.get(each["name"]):
+            each |= line.details()
         if not is_complete and (each["passed"] or each["value"] is None):
             each |= {"passed": False, "reason": "the run is not complete"}
         elif each["value"] is None:

@@ -29,7 +29,7 @@ _READINGS = {
 }
 """By a sensor's name, its columns and their places in a row's readings."""
 ADDED_COLUMNS = frozenset(
-    ["temperature_k", *(f"estimate_rate_{axis}_rad_s" for axis in XYZ)]
+    ["temperature_k", "phase", *(f"estimate_rate_{axis}_rad_s" for axis in XYZ)]
     + [column for of_sensor in _READINGS.values() for column in of_sensor]
 )
 """The runs of earlier releases lack them. Only these can be NaN in a sound run."""
@@ -107,6 +107,7 @@ def pointing_columns(file: ScenarioFile, pointing: Records[Pointing]) -> dict[st
         **_split("{}_deg", each.angles_deg, ANGLES),
         **_split("reference_{}_deg", each.reference_angles_deg, ANGLES),
         **_split("estimate_error_{}_deg", each.estimate_error_deg, XYZ if file.sensors else ()),
+        "phase": each.phase,
     }
 
 

@@ -12,7 +12,8 @@ import numpy as np
 from flightsw import __version__
 from flightsw.jit.records import Array
 from hil.record.folder import RunFolder
-from hil.record.telemetry import mode_name
+from hil.record.telemetry import mode_name, phase_name
+from hil.scenario.phases import phase_names
 
 _AEM_HEADER = """\
 CCSDS_AEM_VERS = 1.0
@@ -48,12 +49,20 @@ def is_export(path: Path) -> bool:
 def write_csv(folder: RunFolder, file: TextIO) -> None:
     """Every column, a board's own among them."""
     writer = csv.writer(file, lineterminator="\n")
+    phases = list(map(_as_text, phase_names(folder.scenario.file)))
     for number, batch in enumerate(folder.batches()):
         if number == 0:
             writer.writerow(batch)
         table = {name: values.tolist() for name, values in batch.items()}
         table["mode"] = map(mode_name, table["mode"])
+        if "phase" in table:
+            table["phase"] = [phase_name(phases, code) for code in table["phase"]]
         writer.writerows(zip(*table.values(), strict=True))
+
+
+def _as_text(name: str) -> str:
+    """A spreadsheet would run one that begins as a formula does."""
+    return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name
 
 
 def write_aem(folder: RunFolder, file: TextIO, shortfall: str | None = None) -> None:

@@ -10,6 +10,8 @@ class Pointing(Record):
     """The rotation from the reference to the body."""
     transient_cost: float
     """So far."""
+    phase: float
+    """Its place in `phase_names`."""
     in_pass: float
     load_w: float
     """What the goal that holds adds to the craft's load."""

@@ -1,7 +1,7 @@
 """Telemetry as an Arrow IPC stream, which stays readable up to its last whole batch."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -17,11 +17,12 @@ _MODES: dict[float, str] = {int(mode): mode.name.lower() for mode in Mode}
 
 
 class TelemetryWriter:
-    """Every column is float64. The schema's metadata names the values of `mode`."""
+    """Every column is float64. The schema's metadata names the values of `mode` and `phase`."""
 
-    def __init__(self, path: Path, column_names: list[str]) -> None:
+    def __init__(self, path: Path, column_names: list[str], phases: Sequence[str] = ()) -> None:
         fields = [(name, pa.float64()) for name in column_names]
-        self._schema = pa.schema(fields, metadata={"modes": json.dumps(_MODES)})
+        labels = {"modes": json.dumps(_MODES), "phases": json.dumps(dict(enumerate(phases)))}
+        self._schema = pa.schema(fields, metadata=labels)
         self._path = path
         with naming(path):
             self._file = pa.BufferedOutputStream(pa.OSFile(str(path), "wb"), _BUFFER_BYTES)
@@ -82,6 +83,10 @@ def in_blocks(batches: Iterable[Batch], rows: int) -> Iterator[Batch]:
 
 def mode_name(code: float) -> str:
     return _MODES.get(code, f"mode_{code:g}")
+
+
+def phase_name(phases: Sequence[str], code: float) -> str:
+    return phases[int(code)] if 0 <= code < len(phases) else f"phase_{code:g}"
 
 
 def stacked(batch: Batch, column_names: list[str]) -> Array:

@@ -1,6 +1,12 @@
 """The [requirements] tables."""
 
+from collections import Counter
+from typing import Annotated
+
+from pydantic import Field, field_validator
+
 from flightsw.settings import NotNegative, Table
+from hil.scenario.budget import MOST_LINES, PointingLimit
 
 ACHIEVEMENTS = ("slew_max_s", "detumble_s", "acquire_s")
 """The times to reach something, which have no value if it was never reached."""
@@ -46,6 +52,8 @@ class Requirements(PointingRequirements):
     """The largest rotation angle from the reference."""
     slew_max_s: NotNegative | None = None
     """The longest slew, until the craft has truly arrived. One that does not arrive fails it."""
+    turn_max_s: NotNegative | None = None
+    """The longest turn between two goals, until the craft is truly on target."""
     keep_out_intrusion_deg: NotNegative | None = None
     """How far an instrument really went into its cone."""
     target_max_deg: NotNegative | None = None
@@ -84,3 +92,26 @@ class Requirements(PointingRequirements):
     """How often a board restarted by itself in mid-run. By default 0."""
     commands_refused: NotNegative | None = None
     """The number of `[[commands]]` that it refused."""
+    pointing: Annotated[list[PointingLimit], Field(max_length=MOST_LINES)] | None = None
+
+    @property
+    def limits(self) -> dict[str, float]:
+        """By the names of their figures."""
+        own = self.model_dump(exclude_none=True, exclude={"pointing"})
+        return own | {each.title: each.limit_deg for each in self.pointing or ()}
+
+    @field_validator("pointing")
+    @classmethod
+    def _named_apart(cls, given: list[PointingLimit] | None) -> list[PointingLimit] | None:
+        for name, count in Counter(each.title for each in given or ()).items():
+            if count > 1:
+                raise ValueError(f'{count} lines have the name "{name}"; give each its own')
+            if name in (*FIGURE_KEYS, *_OTHER_COLUMNS):
+                raise ValueError(f'the name "{name}" is taken by a figure of the summary')
+        return given
+
+
+FIGURE_KEYS = tuple(key for key in Requirements.model_fields if key != "pointing")
+"""The figures that every run has. Those of a pointing budget are named by the scenario."""
+_OTHER_COLUMNS = ("steps", "plans", "temporal_deg", "case", "passed", "error")
+"""What baselines and the tables of campaigns hold beside the figures."""

@@ -27,9 +27,11 @@ from groundsim.drivers.line_faults import Link
 from groundsim.parts import Parts
 from groundsim.timeline import COMPUTER, TimedFault, TimedTelecommand, tick_at
 from groundsim.truth import Truth
+from hil.scenario.budget import PointingLimit
 from hil.scenario.dispersions import Dispersions
 from hil.scenario.orbits import ORBIT_FORMS, Orbit
 from hil.scenario.parameters import PREFIX, Parameters, by_dotted_key
+from hil.scenario.phases import phase_names
 from hil.scenario.requirements import NEEDED_FOR, Requirements
 
 SCENARIO_FORMAT = 1
@@ -143,6 +145,12 @@ class ScenarioFile(Table):
         return self.truth.parts(Parts(self.sensors, self.coils, self.wheels))
 
     @property
+    def budget(self) -> dict[str, PointingLimit]:
+        """By name. In an analysis, a line of its own takes the place of one of that name."""
+        more = self.analysis_requirements.pointing if self.of_analysis else None
+        return {each.title: each for each in (*(self.requirements.pointing or ()), *(more or ()))}
+
+    @property
     def fitted_parts(self) -> list[str]:
         """Those that can be made to fail. Ideal measurements cannot."""
         wheels, names = len(self.wheels.axes) if self.wheels else 0, part_names(self.coils)
@@ -190,10 +198,13 @@ class ScenarioFile(Table):
             if getattr(self, one) is not None and getattr(self, other) is not None:
                 raise ValueError(f"give {one} or {other}, not both")
         for table in ("requirements", "analysis_requirements"):
-            for key in getattr(self, table).model_dump(exclude_none=True):
+            for key in getattr(self, table).limits:
                 part = NEEDED_FOR.get(key)
                 if part and getattr(self, "charge" if part == "electrodynamic" else part) is None:
                     raise ValueError(f"{table}.{key} needs [{part}], and none are fitted")
+            for index, line in enumerate(getattr(self, table).pointing or ()):
+                key = f"{table}.pointing[{index}]"
+                line.check_fits(key, phase_names(self), self.step_s, self.sensors is not None)
         for index, fault in enumerate(self.faults):
             if not any(map(fault.covers, [*self.fitted_parts, COMPUTER])):
                 raise ValueError(

@@ -17,12 +17,13 @@ from flightsw.messages.frames import Mode
 from hil.metrics.actuators import actuator_axes, actuator_use, torques_b_nm
 from hil.metrics.evidence import AT_LIMIT, true_inertia_kg_m2
 from hil.metrics.failure import NOTABLE_PART, OF_POINTING, OF_THE_RATE, Cause, Failure, cause
-from hil.metrics.geometry import Mask, quaternions_of_angles
+from hil.metrics.geometry import Mask, is_attitude, quaternions_of_angles
 from hil.metrics.suspects.base import Rows, listed
 from hil.metrics.suspects.harness import Miswiring, miswirings
 from hil.metrics.suspects.outrun import lag_deg
 from hil.record.columns import names, wheel_numbers
 from hil.record.telemetry import Batch, stacked
+from hil.scenario.phases import TURN_CODE
 from hil.scenario.resolved import Scenario
 
 _ONE_WAY = 0.6
@@ -70,6 +71,7 @@ class Reversals:
         use = actuator_use(self._scenario, batch)
         spins = (rates.wanted_spin != 0) & (batch["mode"] != Mode.DETUMBLE)
         moves = (rates.whole > self._scenario.file.modes.calm_deg_s) & ~spins
+        moves &= ~self._turns_as_meant(batch)
         in_time = lag_deg(self._scenario, rates.whole) < _IN_TIME_DEG
         for name, torques in torques_b_nm(self._scenario, batch).items():
             work_j = step_s * (torques * rate_rad_s).sum(axis=1)
@@ -82,6 +84,12 @@ class Reversals:
                 fills = np.abs(use["wheel_momentum_fraction"]).max(axis=1) > NOTABLE_PART
                 gained = (torques * self._stored_directions(batch)).sum(axis=1)
                 self._momentum_nms[name].add(step_s * gained[counts & fills & ~moves])
+
+    def _turns_as_meant(self, batch: Batch) -> Mask:
+        """Between two goals one wheel may put in what another takes out."""
+        follows = batch["tracking_error_deg"] <= self._scenario.flight.target_thresholds_deg[1]
+        is_turn = batch.get("phase", math.nan) == TURN_CODE
+        return np.asarray(is_turn & follows & is_attitude(batch, "reference_q_{}"))
 
     def _add_wheel(
         self, name: str, batch: Batch, use: dict[str, Array], torques: Array, work_j: Array

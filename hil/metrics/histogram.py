@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from flightsw.jit.kernel import formula
-from flightsw.jit.records import Integers
+from flightsw.jit.records import Array, Integers
 
 _SMALLEST_RAD = 1e-8
 _BINS_PER_E = 200.0
@@ -15,6 +15,11 @@ BINS = math.ceil(_BINS_PER_E * math.log(4.0 / _SMALLEST_RAD))
 @formula
 def bin_of(error_rad: float) -> int:
     return min(BINS - 1, int(_BINS_PER_E * math.log(max(error_rad / _SMALLEST_RAD, 1.0))))
+
+
+def counts_of(errors_deg: Array) -> Integers:
+    places = _BINS_PER_E * np.log(np.maximum(np.radians(errors_deg) / _SMALLEST_RAD, 1.0))
+    return np.bincount(np.minimum(places, BINS - 1).astype(np.int64), minlength=BINS)
 
 
 def quantile_deg(counts: Integers, share: float) -> float | None:
