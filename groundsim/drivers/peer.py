@@ -1,13 +1,20 @@
 """What the simulator says to a flight side each tick, and what it makes of the answer."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, Protocol
 
+from flightsw.devices.catalog import FIRST_SUN_SENSOR
 from flightsw.link.errors import LinkLostError
 from flightsw.link.messages import Kind
 from flightsw.link.payloads import Extras, command_payload, sensor_payload
 from flightsw.messages.events import Event
+from groundsim.plant.ideal_sun import ideal_sun
+from groundsim.plant.step import Plant
 from groundsim.simulator import Simulator
+
+IDEAL_SUN = "ideal_sun"
+"""Offered in a hello, and taken up in a welcome. Our own flight software has no use for it."""
 
 
 class Peer(Protocol):
@@ -46,7 +53,10 @@ class DirectPeer:
         self._sensors = sensor_payload(simulator.sensors, suite, parts)
         self._command = command_payload(simulator.command, suite, plant.craft, with_rate)
         self._known_bits = 2**parts
+        self._read: Callable[[], tuple[float, ...]]
         self._read = self._read_known if suite.length[parts:].any() else self._sensors.read
+        if suite.ideal and (welcome or {}).get(IDEAL_SUN) is True:
+            self._read = functools.partial(self._read_with_sun, plant)
         self._on_event, self._in_true_time = on_event, simulator.in_true_time
         self._unanswered: list[Any] = []
         self._telecommands_answered = self._events_seen = 0
@@ -63,6 +73,14 @@ class DirectPeer:
         """With no trace, in the masks either, of parts that the flight side does not know."""
         time_s, answered, blind, *readings = self._sensors.read()
         return time_s, answered % self._known_bits, blind % self._known_bits, *readings
+
+    def _read_with_sun(self, plant: Plant) -> tuple[float, ...]:
+        """Where the first Sun sensor's reading would be."""
+        time_s, answered, blind, *readings = self._sensors.read()
+        (sun_b, hidden), bit = ideal_sun(plant), 2**FIRST_SUN_SENSOR
+        place = int(plant.instruments.suite.length[:FIRST_SUN_SENSOR].sum())
+        readings[place:place] = map(float, sun_b)
+        return time_s, answered + bit, blind + bit * hidden, *readings
 
     def take(self, body: Any) -> None:
         self._command.write(body[0])

@@ -9,7 +9,7 @@ from flightsw.link.errors import LinkSetupError
 from flightsw.link.host import HostSession
 from flightsw.link.payloads import ALL_EXTRAS, Extras
 from flightsw.messages.events import Event
-from groundsim.drivers.peer import DirectPeer, Peer
+from groundsim.drivers.peer import IDEAL_SUN, DirectPeer, Peer
 from groundsim.simulator import Simulator
 from hil.boards.numbers import board_numbers
 from hil.scenario.resolved import Scenario
@@ -21,7 +21,7 @@ def greet(
     """A flight side that refuses a sensor which is newer than it is offered the craft without."""
     config = scenario.flight.on_wire()
     hello = {"realtime": paced, "board": board_numbers(scenario.flight), **ALL_EXTRAS._asdict()}
-    hello |= more
+    hello |= more if scenario.file.sensors else {IDEAL_SUN: True, **more}
     try:
         return session.open(config, wait_s, **hello)
     except LinkSetupError as refusal:

@@ -15,8 +15,8 @@ from hil.record.writing import naming
 FIRMWARE = Path(__file__).resolve().parents[1] / "firmware"
 _STANDALONE = FIRMWARE / "standalone"
 _FOLDERS = {
-    "common": ("flight", "algebra", "control", "plan", "crc", "pack", "config", "console"),
-    "board": ("board", "library", "session", "frames", "port", "port_mps2", "port_stdio", "mps2"),
+    "common": "flight helpers algebra control plan crc pack config console",
+    "board": "board library session frames port port_mps2 port_stdio mps2",
 }
 _TOP_FILES = ("README.md", "Makefile", "tumble.toml")
 _TRACKER_ONLY = FIRMWARE / "main.c"
@@ -66,7 +66,7 @@ def write_files(folder: Path, files: dict[str, bytes]) -> None:
 
 
 def _folder_of(source: Path) -> str:
-    folders = [folder for folder, stems in _FOLDERS.items() if source.stem in stems]
+    folders = [folder for folder, stems in _FOLDERS.items() if source.stem in stems.split()]
     return folders[0] if folders and source != _STANDALONE / "flight.c" else "flight"
 
 

@@ -17,7 +17,8 @@ extern "C" {
 
 #define FLIGHT_INTERFACE_VERSION 1
 
-/* The parts that give readings, numbered as in the link protocol. */
+/* The parts that give readings, numbered as in the link protocol. With no [sensors] in the scenario,
+ * parts 0 to 3 and the first Sun sensor are perfect, and in body axes. That one is blind only in eclipse. */
 enum {
     FLIGHT_GYRO = 0,              /* rate in its own axes */
     FLIGHT_MAGNETOMETER = 1,      /* field in its own axes */

@@ -2,14 +2,9 @@
 #ifndef PACK_H
 #define PACK_H
 
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
+#include "helpers.h"
 
-typedef struct {
-    const uint8_t *next, *end;
-    bool failed;
-} Reader;
+typedef FlightConfig Reader;
 
 uint32_t read_array(Reader *reader);
 uint32_t read_unsigned(Reader *reader);
@@ -34,6 +29,7 @@ typedef struct {
 
 void write_array(Writer *writer, uint32_t count);
 void write_map(Writer *writer, uint32_t count);
+void write_boolean(Writer *writer, bool value);
 void write_unsigned(Writer *writer, uint32_t value);
 void write_number(Writer *writer, float value);
 void write_text(Writer *writer, const char *text);

@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from flightsw.devices.catalog import FIRST_SUN_SENSOR
 from flightsw.jit.kernel import bind, kernel, pointer_to
 from flightsw.jit.records import Array, Integers, Record, Records, shaped
 from flightsw.link.payloads import Extras
+from flightsw.math.vectors import store
 from flightsw.messages.channels import CHANNELS, command_layout
 from flightsw.messages.frames import ActuatorCommand, Mode, SensorFrame
 from groundsim.drivers.command_limits import LimitWatch, note_command
+from groundsim.plant.ideal_sun import ideal_sun
 from groundsim.plant.step import Plant, plant_step
 from groundsim.plant.telemetry import TruthSample
 from hil.library.interface import (
@@ -142,6 +145,11 @@ def _loop(
             part = suite.fitted[index]
             for number in range(suite.length[part] if part < parts else 0):
                 sensor_words[3 + READING_SIZE * part + number] = frame.reading[part, number]
+        if suite.ideal:
+            sun_b, hidden = ideal_sun(plant)
+            store(sensor_words[3 + READING_SIZE * FIRST_SUN_SENSOR :], sun_b)
+            sensor_masks[1] |= 1 << FIRST_SUN_SENSOR
+            sensor_masks[2] |= int(hidden) << FIRST_SUN_SENSOR
         for word in range(_NUMBERS):
             given[word] = 0.0
         given[_RATE] = given[_RATE + 1] = given[_RATE + 2] = 0.0

@@ -14,6 +14,7 @@ from flightsw.link.host import HostSession
 from flightsw.link.messages import Kind, Message, decode
 from flightsw.link.payloads import Extras
 from flightsw.messages.channels import CHANNELS, CHARGE, command_layout
+from groundsim.drivers.peer import IDEAL_SUN
 from hil.boards.peers import sensors_beyond
 from hil.connection import BOOT_S, Connection
 from hil.console import Display
@@ -96,11 +97,17 @@ def frames_again(
         config, more = _recorded_hello(folder, welcome.session)
         extras = Extras.named_in(welcome.body)
         more |= extras._asdict()  # no more than the recorded frames hold
+        more[IDEAL_SUN] = _takes_the_sun(folder, welcome.body)
         now = session.open(config, connection.wait_s or max(BOOT_S, timeout_s), **more)
         if _needs_of(now) != (needs := _needs_of(welcome.body)):
             raise InputError(
                 f"{folder.path}: its frames are for a flight side that needs {needs or 'nothing'} "
                 f"from the host, and this one needs {now.get('needs') or 'nothing'}"
+            )
+        if _takes_the_sun(folder, now) != more[IDEAL_SUN]:
+            raise InputError(
+                f"{folder.path}: only one of the flight side that flew it and this one reads "
+                "the Sun among the ideal measurements, so its frames do not suit this one"
             )
         taken, uplink = Extras.named_in(now), _uplink(folder, welcome.body, now, session)
         if unread := set(sensors_beyond(min(taken.parts, extras.parts), folder.scenario)) - set(
@@ -122,6 +129,10 @@ def frames_again(
         raise BrokeOffError(printed.after(error)) from error
     finally:
         session.close()
+
+
+def _takes_the_sun(folder: RunFolder, welcome: dict[str, Any]) -> bool:
+    return welcome.get(IDEAL_SUN) is True and folder.scenario.file.sensors is None
 
 
 def _needs_of(welcome: dict[str, Any]) -> Any:

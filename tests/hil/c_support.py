@@ -1,16 +1,27 @@
-"""Building the C code that tests fly, and damaging its frames."""
+"""Building the C code that tests fly, flying it, and damaging its frames."""
 
+import contextlib
 import os
 import shutil
 import subprocess
+import tempfile
+import tty
 import zlib
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from flightsw.link.framing import wrap
+from flightsw.link.serial_line import pseudo_terminal
 from hil.boards.emulator import C_FLAGS, missing_tools
 from hil.boards.project import FIRMWARE
+from hil.connection import Connection
+from hil.console import Display
+from hil.record.folder import JOURNAL, create_run_folder
+from hil.record.journal import read_journal
+from hil.running.runner import fly
+from tests.support import telemetry_of
 
 SMALL = Path(__file__).with_name("libraries") / "small.c"
 needs_gcc = pytest.mark.skipif(
@@ -39,6 +50,36 @@ def compiled(project, output, sources, *flags):
     strict = [flag for flag in C_FLAGS if flag != "-O2"] + ["-Werror", "-pedantic"]
     subprocess.run(["gcc", *strict, *flags, *includes, *sources, "-lm", "-o", output], check=True)
     return output
+
+
+@contextlib.contextmanager
+def connected(program):
+    with pseudo_terminal(115200) as (transport, device):
+        line = os.open(device, os.O_RDWR | os.O_NOCTTY)
+        tty.setraw(line)
+        with subprocess.Popen([program], stdin=line, stdout=line) as board:
+            try:
+                yield Connection(transport, 20.0)
+            finally:
+                board.kill()
+                os.close(line)
+
+
+def fly_c(scenario, project=None, connection=None, speed=None):
+    library = project and project / "libflight.so"
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = create_run_folder(
+            scenario, "serial" if connection else "fused", None, Path(scratch)
+        )
+        summary = fly(folder, connection, Display(""), speed, library)
+        assert summary["status"] == "complete", summary["error"]
+        return SimpleNamespace(
+            summary=summary,
+            data=telemetry_of(folder),
+            events=folder.events(),
+            console="".join(each.read_text() for each in folder.path.glob("console.txt")),
+            frames=list(read_journal(folder.path / JOURNAL)) if connection else [],
+        )
 
 
 def mutated(chance, frames):

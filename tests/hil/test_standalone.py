@@ -1,13 +1,7 @@
 """The C flight software as `hil firmware` writes it: as a library, and as a board."""
 
-import contextlib
-import os
 import random
 import subprocess
-import tempfile
-import tty
-from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,16 +10,19 @@ from flightsw.config import FlightConfig
 from flightsw.environment.sunlight import sun_i_au
 from flightsw.link.framing import Deframer, wrap
 from flightsw.link.messages import Kind, decode, encode
-from flightsw.link.serial_line import pseudo_terminal
 from hil.boards import emulator
 from hil.boards.conformance import Examiner
-from hil.connection import Connection
-from hil.console import Display
-from hil.record.folder import JOURNAL, create_run_folder
-from hil.record.journal import read_journal
-from hil.running.runner import fly
-from tests.hil.c_support import MUTATIONS, SANITIZERS, compiled, mutated, needs_gcc, needs_qemu
-from tests.support import flown, hil, rotation, shipped, telemetry_of
+from tests.hil.c_support import (
+    MUTATIONS,
+    SANITIZERS,
+    compiled,
+    connected,
+    fly_c,
+    mutated,
+    needs_gcc,
+    needs_qemu,
+)
+from tests.support import flown, hil, rotation, shipped
 
 pytestmark = [needs_gcc, pytest.mark.slow]
 TUMBLE = str(emulator.FIRMWARE / "standalone/tumble.toml")
@@ -47,36 +44,6 @@ def desktop_board(project):
     """The board's main loop on this machine, with a small frame buffer, under the sanitizers."""
     sources = [project / f"board/{name}.c" for name in ("board", "session", "frames", "port_stdio")]
     return compiled(project, project / "desktop", sources, *SANITIZERS, "-DMAX_FRAME_BYTES=512")
-
-
-@contextlib.contextmanager
-def connected(program):
-    with pseudo_terminal(115200) as (transport, device):
-        line = os.open(device, os.O_RDWR | os.O_NOCTTY)
-        tty.setraw(line)
-        with subprocess.Popen([program], stdin=line, stdout=line) as board:
-            try:
-                yield Connection(transport, 20.0)
-            finally:
-                board.kill()
-                os.close(line)
-
-
-def fly_c(scenario, project=None, connection=None, speed=None):
-    library = project and project / "libflight.so"
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = create_run_folder(
-            scenario, "serial" if connection else "fused", None, Path(scratch)
-        )
-        summary = fly(folder, connection, Display(""), speed, library)
-        assert summary["status"] == "complete", summary["error"]
-        return SimpleNamespace(
-            summary=summary,
-            data=telemetry_of(folder),
-            events=folder.events(),
-            console=(folder.path / "console.txt").read_text(),
-            frames=list(read_journal(folder.path / JOURNAL)) if connection else [],
-        )
 
 
 def apart_deg(one, other):

@@ -12,7 +12,10 @@ from hil.boards.project import FIRMWARE, check_free, write_files
 from hil.errors import InputError
 
 _FULL = FIRMWARE / "full"
-_SHARED = {"onboard": "crc.h", "board": "flight.h frames.[ch] pack.[ch] port.h session.[ch]"}
+_SHARED = {
+    "onboard": "crc.h",
+    "board": "flight.h frames.[ch] helpers.h pack.[ch] port.h session.[ch]",
+}
 _OWN = {
     ".": "Makefile README.md",
     "onboard": "onboard.[ch] parameters.[ch] loops.c",

@@ -14,7 +14,7 @@ enum { KEPT_EVENTS = 16, MAX_EVENT_BYTES = 224 };
 
 static struct { uint8_t bytes[MAX_CONFIG_BYTES]; size_t length; bool too_long; } pieces;
 /* Which numbers are on the wire. */
-static struct { uint8_t reading[FLIGHT_PARTS]; uint32_t sensor_numbers, coils, wheels; bool charge, estimate; } layout;
+static struct { uint8_t reading[FLIGHT_PARTS]; uint32_t sensor_numbers, coils, wheels; bool charge, estimate, ideal_sun; } layout;
 /* Events are kept until the host is known to have them. Each count runs from the hello. */
 static struct { uint8_t bytes[MAX_EVENT_BYTES]; size_t length; } events[KEPT_EVENTS];
 static uint32_t events_made, events_sent, telecommands_taken;
@@ -39,7 +39,7 @@ static void fit(uint32_t first, uint32_t count, uint32_t most, uint8_t numbers) 
     for (uint32_t part = first; part < first + most; part++) layout.reading[part] = part - first < count ? numbers : 0;
 }
 
-static const char *read_layout(Config config) {
+static const char *read_layout(Config config, bool sun_offered) {
     Config suite = config_at(config, "sensors");
     bool ideal = suite.failed;
     uint32_t coils = config_length(config, "magnetorquers.axes");
@@ -47,13 +47,14 @@ static const char *read_layout(Config config) {
     layout.wheels = config_length(config, "wheels.axes");
     layout.charge = config_has(config, "electrodynamic");
     layout.estimate = !ideal;
+    layout.ideal_sun = ideal && sun_offered;
     if (layout.coils > FLIGHT_MAX_COILS || layout.wheels > FLIGHT_MAX_WHEELS) return "there are too many actuators";
     fit(FLIGHT_GYRO, ideal || config_has(suite, "gyro"), 1, 3);
     fit(FLIGHT_MAGNETOMETER, ideal || config_has(suite, "magnetometer"), 1, 3);
     fit(FLIGHT_STAR_TRACKER, ideal || config_has(suite, "star_tracker"), 1, 4);
     fit(FLIGHT_GNSS, ideal || config_has(suite, "gnss"), 1, 6);
     fit(FLIGHT_COIL_MONITOR, config_has(config, "magnetorquers"), 1, (uint8_t)layout.coils);
-    fit(FLIGHT_FIRST_SUN_SENSOR, config_length(suite, "sun.mountings_deg"), 8, 3);
+    fit(FLIGHT_FIRST_SUN_SENSOR, layout.ideal_sun + config_length(suite, "sun.mountings_deg"), 8, 3);
     fit(FLIGHT_FIRST_TACHOMETER, layout.wheels, FLIGHT_MAX_WHEELS, 1);
     fit(FLIGHT_HORIZON_SENSOR, config_has(suite, "horizon"), 1, 3);
     fit(FLIGHT_FIRST_PHOTODIODE, config_length(suite, "photodiodes.normals"), 12, 1);
@@ -72,7 +73,7 @@ static const char *start(Reader *hello) {
     info = (FlightInfo){0};
     memset(&sensors, 0, sizeof sensors);
     events_made = events_sent = telecommands_taken = 0;
-    const char *refusal = read_layout(config);
+    const char *refusal = read_layout(config, config_number(*hello, "ideal_sun", 0) != 0);
     return refusal ? refusal : flight_start(config.next, (size_t)(end.next - config.next), &info);
 }
 
@@ -83,7 +84,9 @@ static uint32_t value_count(void) {
 }
 
 static void welcome(Writer *body) {
-    write_map(body, info.max_plan_bytes ? 5 : 3);
+    write_map(body, info.max_plan_bytes ? 6 : 4);
+    write_text(body, "ideal_sun");
+    write_boolean(body, layout.ideal_sun);
     write_text(body, "software");
     write_text(body, info.software ? info.software : "unnamed");
     write_text(body, "max_frame_bytes");

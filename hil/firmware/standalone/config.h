@@ -1,5 +1,5 @@
-/* Reading the configuration, which is the scenario as a MessagePack map. A key is dotted, as in
- * `--set`: "wheels.max_torque_nm". */
+/* The configuration by key, as helpers.h reads it, but compiled once for the whole program, and in floats
+ * and vectors too. A key is dotted, as in `--set`: "wheels.max_torque_nm". */
 #ifndef CONFIG_H
 #define CONFIG_H
 

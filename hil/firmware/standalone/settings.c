@@ -18,33 +18,6 @@ static void eigenvalue_range(Mat3 m, float *least, float *most) {
     *least = mean + 2 * spread * cosf(angle + (float)TURN_RAD / 3);
 }
 
-static int digits(const uint8_t *text, int count) {
-    int value = 0;
-    while (count--) value = 10 * value + (*text++ - '0') % 10;
-    return value;
-}
-
-/* From "2024-01-01T00:00:00Z", which may have a fraction of a second, or an offset for the Z. */
-static bool read_epoch(Config config, double *days) {
-    uint32_t length, place = 19;
-    find_key(&config, "epoch");
-    const uint8_t *text = read_text(&config, &length);
-    if (!text || length < 20) return false;
-    double seconds = 3600 * digits(text + 11, 2) + 60 * digits(text + 14, 2) + digits(text + 17, 2), worth = 1;
-    if (text[place] == '.') {
-        for (place++; place < length && text[place] >= '0' && text[place] <= '9'; place++) {
-            seconds += (worth /= 10) * digits(text + place, 1);
-        }
-    }
-    if (place + 6 <= length) {
-        seconds -= (text[place] == '-' ? -1 : 1) * (3600 * digits(text + place + 1, 2) + 60 * digits(text + place + 4, 2));
-    }
-    int month = digits(text + 5, 2), year = digits(text, 4) - (month <= 2); /* of a year that starts in March */
-    int day = 365 * year + year / 4 - year / 100 + year / 400 + (153 * ((month + 9) % 12) + 2) / 5 + digits(text + 8, 2);
-    *days = day - 730426.5 + seconds / 86400;
-    return true;
-}
-
 static const char *read_surroundings(Settings *s, Config config) {
     Config environment = config_at(config, "environment");
     s->uploaded_orbit = (Orbit){.j2 = config_number(environment, "j2", 1) != 0, .since_fix_s = 1e4f};
@@ -54,7 +27,8 @@ static const char *read_surroundings(Settings *s, Config config) {
     }
     s->mean_motion_rad_s = mean_motion_rad_s(&s->uploaded_orbit);
     s->gravity_gradient = config_number(environment, "gravity_gradient", 1) != 0;
-    if (!read_epoch(config, &s->epoch_days) || !(s->mean_motion_rad_s > 0 && s->mean_motion_rad_s < 1)) {
+    s->epoch_days = flight_epoch_utc_s(config) / 86400;
+    if (isnan(s->epoch_days) || !(s->mean_motion_rad_s > 0 && s->mean_motion_rad_s < 1)) {
         return "it needs an epoch and a closed orbit";
     }
     int degree = config_is(environment, "field", "igrf") ? IGRF_DEGREE : !config_is(environment, "field", "none");
@@ -63,11 +37,10 @@ static const char *read_surroundings(Settings *s, Config config) {
     return NULL;
 }
 
-/* Roll, pitch and yaw, in the order 2-3-1. */
-static Quat mounting(Vec3 angles_deg) {
-    Vec3 a = scale(DEGREE_RAD, angles_deg);
-    Quat pitch_and_yaw = product(from_rotation_vector((Vec3){0, a.y, 0}), from_rotation_vector((Vec3){0, 0, a.z}));
-    return product(pitch_and_yaw, from_rotation_vector((Vec3){a.x, 0, 0}));
+static Quat mounting(Config table, const char *key, uint32_t index) {
+    double q_bs[4];
+    flight_mounting(table, key, index, q_bs);
+    return (Quat){(float)q_bs[0], narrowed(q_bs + 1)};
 }
 
 /* Its keys end in a unit, as in noise_deg_s. `in_si` is the size of that unit. */
@@ -81,7 +54,7 @@ static Sensor read_sensor(Config table, const char *unit_name, float in_si, floa
     return (Sensor){
         .fitted = !table.failed,
         .restless = values[0] > values[2],
-        .q_bs = mounting(config_vector(table, "mounting_deg", 0)),
+        .q_bs = mounting(table, "mounting_deg", 0),
         .noise = sqrtf(square(values[0]) + square(values[2]) / 12),
         .bias = values[1],
         .period_s = step_s * fmaxf(1, rintf(1 / (rate_hz * step_s))),
@@ -100,7 +73,7 @@ static const char *read_sensors(Settings *s, Config suite) {
     for (uint32_t index = 0; index < MAX_SUN_SENSORS; index++) {
         s->sun[index] = read_sensor(config_at(suite, "sun"), "deg", DEGREE_RAD, step_s);
         s->sun[index].fitted = index < config_length(suite, "sun.mountings_deg");
-        s->sun[index].q_bs = mounting(config_vector(suite, "sun.mountings_deg", index));
+        s->sun[index].q_bs = mounting(suite, "sun.mountings_deg", index);
     }
     s->gyro_walk_rad_s_per_root_s = DEGREE_RAD * config_number(suite, "gyro.bias_walk_deg_s_per_root_s", 0);
     s->star_roll_noise_rad = DEGREE_RAD / 3600 * config_number(suite, "star_tracker.roll_noise_arcsec", 0);
