@@ -64,6 +64,7 @@ class SteppedRun:
         self._loop_wall_s: float | None = None
         self._warned_of: set[tuple[str, ...]] = set()
         self._flying: WithResets | None = None
+        self._built_in = library is None and (connection is None or connection.child is not None)
 
     @property
     def tick(self) -> int:
@@ -78,7 +79,8 @@ class SteppedRun:
         """It flies tick 0, which waits for the first plan."""
         scenario = self.folder.scenario
         self._event({"event": "run_started", "name": scenario.file.name})
-        for text in warnings_for(scenario, linked=self.sides.session is not None):
+        linked = self.sides.session is not None
+        for text in warnings_for(scenario, linked=linked, built_in=self._built_in):
             self._event({"event": "advice", "level": "warning", "reason": text})
         driver, self._meter = self.sides.start(self.goals, self._speed, self._library)
         self._simulator = driver.simulator

@@ -6,18 +6,24 @@ from flightsw.math.quaternions import quat, rotate
 from flightsw.math.vectors import vec3
 from hil.scenario.idle_keys import without_effect
 from hil.scenario.orbits import looks_earth_fixed
+from hil.scenario.parameters import numbers_in_quotes
 from hil.scenario.ranges import out_of_range
 from hil.scenario.resolved import Scenario
 from hil.scenario.slips import likely_slips
 
 
-def warnings_for(scenario: Scenario, *, linked: bool = True) -> list[str]:
+def warnings_for(scenario: Scenario, *, linked: bool = True, built_in: bool = False) -> list[str]:
+    """`built_in` says that the flight side is known to be our Python flight software."""
+    file = scenario.file
     found = [
         *out_of_range(scenario),
-        *likely_slips(scenario.file),
+        *likely_slips(file),
         *_doubts(scenario),
+        *numbers_in_quotes(file.parameters),
         *without_effect(scenario, linked),
     ]
+    if built_in and file.parameters and not (file.plugins.law or file.plugins.planner):
+        found.append("parameters: has no effect without a library, a board or a plug-in")
     return [*scenario.guesses, *map(scenario.origins.noted, found)]
 
 

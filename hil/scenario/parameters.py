@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Annotated, Any
 
 import msgpack
@@ -14,6 +14,7 @@ from hil.scenario.origins import leaves
 
 PREFIX = "parameters."
 MOST_BYTES, DEEPEST = 65536, 8
+_NUMBER = re.compile(r"[-+]?\d+([.,]\d+)?([eE][-+]?\d+)?")
 
 
 def _checked(table: dict[str, Any]) -> dict[str, Any]:
@@ -85,6 +86,13 @@ def is_number(value: Any) -> bool:
     return type(value) in (int, float)
 
 
+def numbers_in_quotes(parameters: dict[str, Any]) -> Iterator[str]:
+    """Code that asks for a number would get its default in place of such a text."""
+    for key, value in leaves(parameters, PREFIX):
+        if isinstance(value, str) and _NUMBER.fullmatch(value):
+            yield f"{key}: is the text {value!r:.60}, and no number{value_hint(value)}"
+
+
 def doubt_about(key: str, value: Any, document: dict[str, Any]) -> str | None:
     """Of an override. No schema knows these names, so the scenario's own table stands for one."""
     table = document.get("parameters")
@@ -93,6 +101,6 @@ def doubt_about(key: str, value: Any, document: dict[str, Any]) -> str | None:
     known = dict(leaves(table, PREFIX))
     if not any(f"{each}.".startswith(f"{key}.") for each in known):
         return f"{key}: is not in [parameters], and is added; the nearest is {nearest(key, known)}"
-    if isinstance(value, str) and is_number(known.get(key)):
+    if isinstance(value, str) and is_number(known.get(key)) and not _NUMBER.fullmatch(value):
         return f"{key}: was a number, and is now the text {value!r:.60}{value_hint(value)}"
     return None

@@ -69,7 +69,8 @@ def test_what_cannot_be_sent_is_refused(table, cause):
     [
         ("parameters.gian", 1, "the nearest is parameters.gain"),
         ("parameters.pid.kd", 1, "the nearest is parameters.pid.kp"),
-        ("parameters.gain", "2,5", "is now the text '2,5'; use a decimal point"),
+        ("parameters.gain", "2,5", "is the text '2,5', and no number; use a decimal point"),
+        ("parameters.gain", "3Nm", "is now the text '3Nm'; leave out the unit"),
         ("parameters.gain", 2.5, None),
         ("parameters.pid", {"ki": 1}, None),
     ],
@@ -84,6 +85,13 @@ def test_a_slip_in_an_override_is_warned_of(tmp_path, key, value, doubt):
 def test_a_scenario_with_none_takes_any_from_overrides():
     scenario = shipped("wheels-nadir", "parameters.a=1", "parameters.b=2")
     assert (scenario.flight.parameters, scenario.guesses) == ({"a": 1, "b": 2}, ())
+
+
+def test_a_run_warns_if_nothing_can_read_them():
+    craft = custom(wheels=WHEELS, duration_s=2, parameters={"gain": 0.01}).written
+    for plugins, warned in (({}, True), ({"law": damper}, False)):
+        warnings = hil.run(craft | {"plugins": plugins}).summary["warnings"]
+        assert any("parameters: has no effect" in each for each in warnings) == warned
 
 
 def test_an_analysis_disperses_them():
