@@ -1,4 +1,4 @@
-"""Terminal control under state limits (Velishchanskiy 2017). See docs/terminal-control.md."""
+"""Terminal control under state limits (Velishchanskiy 2017). See docs/papers.md."""
 
 from hil.terminal.paths import ImpossibleTimeError, Path, Point, stabilized
 from hil.terminal.phase_plane import PhasePlane
