@@ -21,25 +21,15 @@ from hil.scenario.json_schema import json_schema
 from hil.scenario.schema import AnalysisRequirements, ScenarioFile
 
 MARKER = "<!-- The rest is made by `python -m hil.scenario.reference`. -->"
-_ALIKE = {
-    "sensors.star_tracker_2": "`[sensors.star_tracker]`",
-    "sensors.star_tracker_3": "`[sensors.star_tracker]`",
-    "truth.events.panels": "`[[spacecraft.panels]]`, and replaces all the panels at a deployment",
-}
 
 
 def updated_page(page: str) -> str:
-    return "\n".join([page.split(MARKER)[0] + MARKER, *_sections(ScenarioFile, "")]) + "\n"
+    return "\n".join([page.split(MARKER)[0] + MARKER, *_sections(ScenarioFile, "", {})]) + "\n"
 
 
-def _sections(model: type[BaseModel], path: str, repeated: bool = False) -> Iterator[str]:
-    tables = {
-        name: table
-        for name, field in model.model_fields.items()
-        for table in models_in(field.annotation)
-        if table is not Spread
-    }
-    heading = f"`[[{path}]]`" if repeated else f"`[{path}]`"
+def _sections(model: type[BaseModel], heading: str, shown: dict[object, str]) -> Iterator[str]:
+    """`shown` has the heading under which each table, and each key that tables share, stands."""
+    path = heading.strip("`[]")
     if model is TrueSensors:
         yield from _true_sensors()
         return
@@ -47,22 +37,33 @@ def _sections(model: type[BaseModel], path: str, repeated: bool = False) -> Iter
         own = path.removeprefix("truth.")
         yield f"\n### {heading}\n\nAny key of `[{own}]`, as it really is. {inspect.getdoc(model)}"
         return
-    if like := _ALIKE.get(path):
-        yield f"\n### {heading}\n\nIt takes the keys of {like}."
-        return
     yield f"\n### {heading}\n\n{inspect.getdoc(model)}" if path else "\n### Top level"
     if model is AnalysisRequirements:
         yield "It takes the same keys."
         return
-    if keys := [name for name in model.model_fields if name not in tables]:
-        yield "\n| key | default | meaning |\n|---|---|---|"
-    for name in keys:
-        field = model.model_fields[name]
+    rows, tables, alike = [], {}, defaultdict[str, list[str]](list)
+    for name, field in model.model_fields.items():
+        inner = f"{path}.{name}".lstrip(".")
+        inner = f"`[[{inner}]]`" if "list[" in str(field.annotation) else f"`[{inner}]`"
+        if table := next((t for t in models_in(field.annotation) if t is not Spread), None):
+            if shown.setdefault(table, inner) == inner:
+                tables[inner] = table
+            else:
+                words = descriptions(model).get(name, "")
+                alike[f"The keys of {shown[table]}. {words}".strip()].append(f"`{name}`")
+            continue
         default = "required" if field.is_required() else _toml(field.get_default())
-        yield f"| `{name}` | {default} | {_meaning(model, name)} |"
-    for name, table in tables.items():
-        is_list = "list[" in str(model.model_fields[name].annotation)
-        yield from _sections(table, f"{path}.{name}".lstrip("."), is_list)
+        row = f"| `{name}` | {default} | {_meaning(model, name)} |"
+        is_inherited = name not in inspect.get_annotations(model)
+        if is_inherited and shown.setdefault(row, heading) != heading:
+            alike[f"As in {shown[row]}."].append(f"`{name}`")
+        else:
+            rows.append(row)
+    rows += [f"| {', '.join(names)} |  | {words} |" for words, names in alike.items()]
+    if rows:
+        yield from ("\n| key | default | meaning |\n|---|---|---|", *rows)
+    for inner, table in tables.items():
+        yield from _sections(table, inner, shown)
 
 
 def _true_sensors() -> Iterator[str]:
