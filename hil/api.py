@@ -18,9 +18,10 @@ from hil.analysis.analyze import AnalysisOptions, run_analysis
 from hil.analysis.execution import Execution, Stop
 from hil.analysis.explain import run_explanation
 from hil.analysis.grid import MOST_CELLS, Grid
+from hil.analysis.margins.campaign import run_margins
 from hil.analysis.space import space_of
 from hil.analysis.sweep import run_sweep
-from hil.analysis.tables import arrow_table, case_columns, variant_columns
+from hil.analysis.tables import arrow_table, case_columns, margin_columns, variant_columns
 from hil.console import Display
 from hil.errors import BrokeOffError, InputError
 from hil.metrics.summary import Summary, summarize
@@ -28,6 +29,7 @@ from hil.record.folder import RunFolder, open_run_folder
 from hil.record.telemetry import mode_name, whole_table
 from hil.report.analysis import write_analysis_report
 from hil.report.explanation import write_explanation_report
+from hil.report.margins import write_margins_report
 from hil.report.sweep import write_sweep_report
 from hil.running.blas import one_blas_thread
 from hil.scenario import loading, resolved
@@ -134,7 +136,7 @@ def load_scenario(
 
 def analyze(
     scenario: Source,
-    kind: Literal["corners", "montecarlo", "worst"] = "montecarlo",
+    kind: Literal["corners", "montecarlo", "worst", "margins"] = "montecarlo",
     *,
     runs: int | None = None,
     settled: bool = False,
@@ -147,6 +149,11 @@ def analyze(
     asked = AnalysisOptions(kind, as_in_a_file(runs), settled, accuracy, confidence, probability)
     checked = checked_scenario(scenario)
     with _executing(checked, **execution) as how:
+        if kind == "margins":
+            log, summary, stop = run_margins(checked, how)
+            if execution.get("out"):
+                write_margins_report(log.path, summary)
+            return _campaign(summary, stop, margin_columns(log), execution)
         store, summary, stop = run_analysis(checked, checked.file.name, asked, how)
         if execution.get("out"):
             write_analysis_report(store, summary)

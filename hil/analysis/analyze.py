@@ -19,7 +19,7 @@ from hil.scenario.advice import warnings_for
 from hil.scenario.loading import load_scenario
 from hil.scenario.resolved import Scenario
 
-KINDS = ("corners", "montecarlo", "worst")
+KINDS = ("corners", "montecarlo", "worst", "margins")
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,8 @@ class AnalysisOptions:
                 raise InputError(f"--{name} must lie between 0 and 1")
         if self.runs is not None and not (type(self.runs) is int and self.runs >= 1):
             raise InputError("--runs must be at least 1, and a whole number")
+        if self.kind == "margins" and (self.runs or self.settled):
+            raise InputError("--runs and --settled do not go with margins")
 
 
 def run_analysis(

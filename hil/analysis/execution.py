@@ -80,8 +80,8 @@ class Execution:
         try:
             with one_blas_thread(), self._workers() as workers:
                 store = open_store()
-                if done := int(store.done.sum()):
-                    self.display.say(f"Resuming: {done} of {len(store.done)} runs are done.")
+                if store.done.any():
+                    self.display.say(f"Resuming: {store.progress_text()}.")
                 if not (self.scheduler or self.in_this_process or store.done.all()):
                     self.prepare(first_step)
                 fly(store, workers)

@@ -54,6 +54,9 @@ class CaseLog(ABC):
             for first in range(start, stop, most)
         ]
 
+    def progress_text(self) -> str:
+        return f"{self.done.sum()} of {len(self.done)} runs are done"
+
     def _read(self) -> None:
         """The cases of a line that a kill cut off, or that is damaged, count as not flown."""
         if (self.path / CASES).exists():

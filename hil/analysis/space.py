@@ -91,7 +91,10 @@ class Space:
 def with_value(within: Any, place: Sequence[str | int], value: Any) -> Any:
     """A copy with one value changed. Only the tables and lists on the way to it are copied."""
     changed, (first, *rest) = within.copy(), place
-    changed[first] = with_value(within[first], rest, value) if rest else value
+    changed[first] = value
+    if rest:
+        inner = within.get(first, {}) if isinstance(within, dict) else within[first]
+        changed[first] = with_value(inner, rest, value)
     return changed
 
 
@@ -104,9 +107,10 @@ def space_of(scenario: Scenario) -> Space:
     parameters = _parameters("", "epoch", 0.0, dispersions.epoch) if dispersions.epoch else []
     # An optional key of [truth] varies about the value that it takes when it is left out.
     centres = {
-        table: {k: v for k, v in centre.model_dump().items() if type(v) in (float, list)}
-        for table, centre in (("truth", scenario.truth), ("initial", scenario.file.initial))
-    } | {"parameters": numbers_in(scenario.file.parameters)}
+        "truth": numbers_in(scenario.truth.model_dump(exclude={"injection"}) | _parts(scenario)),
+        "initial": numbers_in(scenario.file.initial.model_dump()),
+        "parameters": numbers_in(scenario.file.parameters),
+    }
     for table, numeric in centres.items():
         for key, spread in getattr(dispersions, table).items():
             if key not in numeric:
@@ -125,6 +129,17 @@ def space_of(scenario: Scenario) -> Space:
                 f"dispersions: they reach a scenario that cannot be: {error}"
             ) from error
     return space
+
+
+def _parts(scenario: Scenario) -> dict[str, Any]:
+    """The true ones. A value that is given once for all wheels or coils varies for all together."""
+    sensors, coils, wheels = scenario.true_parts
+    parts = {
+        "sensors": sensors,
+        "magnetorquers": scenario.file.magnetorquers and coils,
+        "wheels": wheels,
+    }
+    return {name: part and part.model_dump() for name, part in parts.items()}
 
 
 def _parameters(

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from hil.analysis.grid import value_text
+from hil.analysis.margins.campaign import MarginLog
 from hil.analysis.space import Space
 from hil.analysis.store import Store
 from hil.analysis.variants import VariantLog
@@ -32,6 +33,15 @@ def variant_columns(log: VariantLog, labels_of: Callable[[int], dict[str, Any]])
         **{key: [each[key] for each in labels] for key in labels[0]},
         **{name: [result["figures"].get(name) for result in results] for name in names},
         **{key: [result[key] for result in results] for key in ("passed", "error")},
+    }
+
+
+def margin_columns(log: MarginLog) -> Columns:
+    rows = log.rows()
+    figures = [{each["name"]: each["value"] for each in row["requirements"]} for row in rows]
+    names = dict.fromkeys(name for each in figures for name in each)
+    return {name: [each.get(name) for each in figures] for name in names} | {
+        key: [row[key] for row in rows] for key in ("search", "value", "passed", "error")
     }
 
 

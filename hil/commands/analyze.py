@@ -6,8 +6,11 @@ from typing import Any
 
 from hil.analysis.analyze import AnalysisOptions, run_analysis
 from hil.commands.campaign import early_status, execution_of, library_lines, warning_lines
+from hil.commands.flight_side import flight_side, pace
+from hil.commands.margins import margins
 from hil.commands.output import NOT_MET, emit
 from hil.console import Display
+from hil.errors import InputError
 from hil.metrics.summary import Summary
 from hil.metrics.wording import figure, requirement_text, verdict_of
 from hil.report.analysis import missed_requirements, write_analysis_report
@@ -18,6 +21,11 @@ _NO_CAUSE = "no value that these runs can tell from chance"
 
 def analyze(arguments: Namespace) -> int:
     asked = AnalysisOptions(*(getattr(arguments, each.name) for each in fields(AnalysisOptions)))
+    side, speed = flight_side(arguments, usual_link="fused"), pace(arguments)
+    if asked.kind == "margins":
+        return margins(arguments, side, speed)
+    if side.link != "fused":
+        raise InputError(f"only margins can be flown over a link; {asked.kind} takes --library")
     scenario = load_scenario(arguments.scenario, arguments.overrides)
     with Display(scenario.file.name) as display:
         execution = execution_of(arguments, display)

@@ -7,6 +7,7 @@ from pathlib import Path
 from flightsw.cli import BAD_INPUT
 from hil.analysis import explain, store, sweep
 from hil.analysis.analyze import reopen_analysis
+from hil.analysis.margins import campaign as margins
 from hil.commands.output import emit
 from hil.console import Display, printable
 from hil.metrics.summary import Summary, summarize
@@ -14,6 +15,7 @@ from hil.metrics.wording import verdict_of
 from hil.record.folder import DAMAGED, REPORT, open_result_folder, open_run_folder
 from hil.report.analysis import write_analysis_report
 from hil.report.explanation import write_explanation_report
+from hil.report.margins import write_margins_report
 from hil.report.page import write_report
 from hil.report.study import write_study_report
 from hil.report.sweep import write_sweep_report
@@ -42,6 +44,8 @@ def _write_again(path: Path) -> Summary:
         write_sweep_report(path, summary := sweep.reopen_sweep(path))
     elif (path / explain.MANIFEST).is_file():
         write_explanation_report(path, summary := explain.reopen_explanation(path))
+    elif (path / margins.MANIFEST).is_file():
+        write_margins_report(path, summary := margins.reopen_margins(path))
     elif kinds := [kind for kind in _RESULTS if (path / f"{kind}.json").is_file()]:
         summary = open_result_folder(path, kinds[0])
         summary["report"] = str(path.absolute() / REPORT)

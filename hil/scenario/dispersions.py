@@ -43,8 +43,8 @@ class Dispersions(Table):
     several components, give one number or one for each. See [analysis](analysis.md).
     """
 
-    truth: dict[str, Spread] = {}
-    """By any numeric key of `[truth]` itself, but not of its parts' tables."""
+    truth: Annotated[dict[str, Spread], by_dotted_key(_is_a_spread)] = {}
+    """By any numeric key of `[truth]`, or of a part in it, such as `sensors.gyro.bias_deg_s`."""
     initial: dict[str, Spread] = {}
     """By any numeric key of `[initial]`."""
     parameters: Annotated[dict[str, Spread], by_dotted_key(_is_a_spread)] = {}

@@ -4,14 +4,23 @@ import argparse
 from pathlib import Path
 
 from hil.commands.arguments.common import NewCommand, add_out, add_scenario
+from hil.commands.arguments.flying import LINKS, add_flight_side, add_pacing
 
 _METHODS = ("swarm", "evolution", "annealing", "bayesian", "all")
 
 
 def add_campaign_commands(command: NewCommand) -> None:
-    analyze = command("analyze", "analyze:analyze", "fly a scenario many times, under dispersions")
-    analyze.add_argument("kind", choices=("corners", "montecarlo", "worst"))
-    _add_campaign_options(analyze)
+    analyze = command(
+        "analyze",
+        "analyze:analyze",
+        "fly a scenario many times, under dispersions, or for its margins",
+    )
+    analyze.add_argument(
+        "kind",
+        choices=("corners", "montecarlo", "worst", "margins"),
+        help="margins varies the actuators' gain and delay, and can also fly over a link",
+    )
+    _add_campaign_options(analyze, any_side=True)
     analyze.add_argument(
         "--runs",
         type=int,
@@ -73,12 +82,17 @@ def add_campaign_commands(command: NewCommand) -> None:
     add_out(study)
 
 
-def _add_campaign_options(parser: argparse.ArgumentParser) -> None:
+def _add_campaign_options(parser: argparse.ArgumentParser, any_side: bool = False) -> None:
     add_scenario(parser)
     add_out(parser)
     parser.add_argument("--workers", type=int, metavar="N", help="default: one per core")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    _add_library(parser)
+    if any_side:
+        parser.add_argument("--link", choices=LINKS, help="default: fused, or serial with --port")
+        add_flight_side(parser)
+        add_pacing(parser)
+    else:
+        _add_library(parser)
 
 
 def _add_library(parser: argparse.ArgumentParser) -> None:

@@ -7,14 +7,14 @@ from flightsw.cli import add_security_options, add_wire_options
 from hil.boards import BOARDS
 from hil.commands.arguments.common import NewCommand, add_out, add_overrides, add_scenario
 
-_LINKS = ("zmq", "serial", "fused")
+LINKS = ("zmq", "serial", "fused")
 
 
 def add_flying_commands(command: NewCommand) -> None:
     run = command("run", "run:run", "fly a scenario, and write its run folder and report")
     add_scenario(run)
     add_out(run)
-    run.add_argument("--link", choices=_LINKS, help="default: zmq, or serial with --port")
+    run.add_argument("--link", choices=LINKS, help="default: zmq, or serial with --port")
     add_flight_side(run)
     add_pacing(run)
     watching = run.add_argument_group("while it flies")
@@ -28,7 +28,7 @@ def add_flying_commands(command: NewCommand) -> None:
     check.add_argument("scenarios", nargs="*", metavar="SCENARIO", help="default: all that ship")
     add_overrides(check)
     check.add_argument("--junit", type=Path, metavar="FILE", help="write JUnit XML")
-    check.add_argument("--link", choices=_LINKS, help="default: fused, or serial with --port")
+    check.add_argument("--link", choices=LINKS, help="default: fused, or serial with --port")
     add_flight_side(check)
     add_pacing(check)
     check.add_argument("--out", type=Path, metavar="DIR", help="keep the run folders in here")

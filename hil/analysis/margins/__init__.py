@@ -1,0 +1,1 @@
+"""`hil analyze margins`: how far the actuators may be off, and the open loop of each axis."""
