@@ -47,7 +47,7 @@ class Requirements(PointingRequirements):
     acquire_s: NotNegative | None = None
     """The time until the true error stays within `settled_max_deg`, else `modes.on_target_deg`."""
     transient_cost: NotNegative | None = None
-    """What [`hil tune`](tuning.md) minimises."""
+    """What [`hil tune`](diagnosing.md#tuning-gains) minimises."""
     tracking_max_deg: NotNegative | None = None
     """The largest rotation angle from the reference."""
     slew_max_s: NotNegative | None = None

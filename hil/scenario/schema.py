@@ -54,7 +54,7 @@ class AnalysisRequirements(Requirements):
 
 
 class Tuning(Table):
-    """The transient cost, and where `hil tune` searches. See [tuning](tuning.md)."""
+    """The transient cost, and where [`hil tune`](diagnosing.md#tuning-gains) searches."""
 
     reading: Literal["S", "N"] = "S"
     """The unit of the rate in the cost: rad/s, or orbital rates."""
