@@ -25,11 +25,12 @@ from flightsw.executive.state import Stage
 from flightsw.executive.step import flight_step
 from flightsw.executive.telecommands import obey
 from flightsw.guidance.reference import Knot
-from flightsw.jit.kernel import bind
+from flightsw.jit.kernel import bind, expect
 from flightsw.jit.records import Records
 from flightsw.messages.events import Event, EventCode, log_event
 from flightsw.messages.frames import ActuatorCommand, SensorFrame
 from flightsw.messages.telecommand import OrderKind, Uplinked
+from flightsw.planning.planners import PLANNERS
 
 
 class FlightComputer:
@@ -54,6 +55,7 @@ class FlightComputer:
         self.state = initial_state(config)
         self._state, self._step_s = self.state[0], config.step_s
         self.plans = HostPlans(config, self._state, planner)
+        expect(*PLANNERS[config.planner].kernels)
         self.step = bind(
             flight_step, self.state, sensors, self.command, then=(self.plans.reference.knots,)
         )

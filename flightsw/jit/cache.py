@@ -13,17 +13,30 @@ import re
 import tempfile
 from pathlib import Path
 
-_SOURCE_ROOT = Path(__file__).resolve().parents[2]
+SOURCE_ROOT = Path(__file__).resolve().parents[2]
 
 
 _PACKAGES = ("flightsw", "groundsim", "hil", "benchmarks")
 _IMPORT = re.compile(r"^[ \t]*(?:from +([\w.]+) +)?import +(\([^)]*|.*)", re.M)
 
 
+def is_ours(module: str) -> bool:
+    return module.partition(".")[0] in _PACKAGES
+
+
+def core_lock_path(core: int) -> Path | None:
+    root = _writable_root()
+    return root and root / f"core-{core}.lock"
+
+
+def module_digest(module: str) -> str:
+    return source_digest(module, SOURCE_ROOT)
+
+
 def cache_folder(module: str) -> Path | None:
     """The folder for a module's kernels, or None where nothing can be written."""
     root = _writable_root()
-    name = f"{module}-{source_digest(module, _SOURCE_ROOT)}"
+    name = f"{module}-{module_digest(module)}"
     if os.environ.get("NUMBA_BOUNDSCHECK", "0") != "0":  # which numba's own key leaves out
         name += "-checked"
     return None if root is None else root / name
@@ -70,8 +83,7 @@ def _read(module: str, root: Path) -> tuple[str, list[str]] | None:
         elif origin.startswith(_PACKAGES):
             is_package = root.joinpath(*origin.split(".")).is_dir()
             imported += [origin, *(f"{origin}.{word}" for word in words if is_package)]
-    own = [name for name in imported if name.partition(".")[0] in _PACKAGES]
-    return hashlib.sha256(source).hexdigest(), own
+    return hashlib.sha256(source).hexdigest(), list(filter(is_ours, imported))
 
 
 @functools.cache

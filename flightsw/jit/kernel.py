@@ -3,8 +3,10 @@
 import functools
 import gc
 import threading
+import typing
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -27,7 +29,7 @@ _OPTIONS: dict[str, Any] = {
 }
 FORMULA_OPTIONS = _OPTIONS
 if internals.IN_USE:
-    from flightsw.jit.internals import checked_cache, hooks
+    from flightsw.jit.internals import checked_cache, hooks, linking, units, workers
 
     _OPTIONS = _OPTIONS | hooks.KERNEL_OPTIONS
     FORMULA_OPTIONS = _OPTIONS | hooks.FORMULA_ONLY_OPTIONS
@@ -36,15 +38,22 @@ _cache_setting_lock = threading.Lock()
 
 def formula(function: F) -> F:
     """Plain Python when called from Python, compiled into any kernel that calls it."""
-    return cast(F, register_jitable(**FORMULA_OPTIONS)(function))
+    return compiled_in(function, FORMULA_OPTIONS)
+
+
+def compiled_in(function: F, options: dict[str, Any]) -> F:
+    if internals.IN_USE and units.can_be_unit(function):
+        units.declare(function, options)
+        return function
+    return cast(F, register_jitable(**options)(function))
 
 
 def kernel(function: F) -> F:
     """Compiled on first use, cached on disk, and run without the interpreter lock."""
     folder = cache_folder(function.__module__)
-    if folder is None or numba.config.DISABLE_JIT:
+    if numba.config.DISABLE_JIT or (folder is None and not internals.IN_USE):
         return cast(F, numba.njit(nogil=True, **_OPTIONS)(function))
-    if not internals.IN_USE:
+    if folder and not internals.IN_USE:
         folder = folder / "stock"
         discard_damaged(folder)
     with _cache_setting_lock:
@@ -53,10 +62,31 @@ def kernel(function: F) -> F:
         try:
             compiled = numba.njit(cache=not internals.IN_USE, nogil=True, **_OPTIONS)(function)
             if internals.IN_USE:
-                checked_cache.cache_in(compiled, folder)
+                _adopt(compiled, folder)
         finally:
             numba.config.CACHE_DIR = original
     return cast(F, compiled)
+
+
+def _adopt(dispatcher: Any, folder: Path | None) -> None:
+    dispatcher.__class__ = linking.Kernel
+    if units.can_be_unit(dispatcher.py_func):
+        units.declare(dispatcher.py_func, FORMULA_OPTIONS)
+    if folder:
+        checked_cache.cache_in(dispatcher, folder)
+        dispatcher.lock_path = folder / f"{dispatcher.__name__}.lock"
+
+
+def expect(*kernels: str) -> None:
+    """Dotted names that are needed soon. If another kernel compiles first, a spare core goes on."""
+    if internals.IN_USE and cache_folder(__name__):
+        workers.next_kernels[:] = kernels
+
+
+def compile_as_annotated(compiled: Any) -> None:
+    """For a kernel whose arguments are all `Records`."""
+    kinds = [hint for name, hint in compiled.py_func.__annotations__.items() if name != "return"]
+    bind(compiled, *(typing.get_args(hint)[0].zeros() for hint in kinds))
 
 
 def start_numba() -> None:
@@ -123,10 +153,15 @@ def define_operator(
             return isinstance(given, numba.types.Number)
         return getattr(given, "instance_class", None) is wanted
 
-    def choose(*given: Any) -> Callable[..., Any] | None:
-        return method if all(map(matches, given, operands)) else None
+    def accepts(*given: Any) -> bool:
+        return all(map(matches, given, operands))
 
-    overload(operation, jit_options=FORMULA_OPTIONS, strict=False)(choose)
+    if internals.IN_USE and units.can_be_unit(method):
+        units.declare(method, FORMULA_OPTIONS, operation, accepts)
+    else:
+        overload(operation, jit_options=FORMULA_OPTIONS, strict=False)(
+            lambda *given: method if accepts(*given) else None
+        )
 
 
 class _CompileWatch(event.Listener):  # type: ignore[misc]

@@ -1,14 +1,15 @@
 """Large records in a small memory: copying them, sharing their room, and handing them over."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numpy as np
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, overload, register_jitable
+from numba.extending import intrinsic, overload
 
-from flightsw.jit.kernel import FORMULA_OPTIONS
+from flightsw.jit import internals
+from flightsw.jit.kernel import FORMULA_OPTIONS, compiled_in, formula
 
 F = TypeVar("F", bound=Callable[..., Any])
 R = TypeVar("R")
@@ -16,7 +17,7 @@ R = TypeVar("R")
 
 def routine(function: F) -> F:
     """A formula that is too large to be copied into each of its callers."""
-    return cast(F, register_jitable(**FORMULA_OPTIONS | {"forceinline": False})(function))
+    return compiled_in(function, FORMULA_OPTIONS | {"forceinline": False})
 
 
 def overlaid(*shared: str) -> Callable[[type[R]], type[R]]:
@@ -79,6 +80,11 @@ def _fence(_: Any) -> Any:
 
 
 _in_kernels = {"jit_options": FORMULA_OPTIONS, "strict": False}
-overload(copy_record, **_in_kernels)(lambda *_: lambda target, source: _copy(target, source))
 overload(clear_record, **_in_kernels)(lambda *_: lambda target: _clear(target))
 overload(fence, **_in_kernels)(lambda: lambda: _fence())
+if internals.IN_USE:  # as a unit, so that a board can have its own
+    from flightsw.jit.internals.units import stand_ins
+
+    stand_ins[formula(copy_record)] = lambda *records: _copy(*records)
+else:
+    overload(copy_record, **_in_kernels)(lambda *_: lambda target, source: _copy(target, source))

@@ -30,6 +30,8 @@ class Planner(NamedTuple):
     stays_near_goal: bool = False
     """A plan that strays far from the goal is then refused."""
     is_slow: bool = True
+    kernels: tuple[str, ...] = ()
+    """Its large ones, which a first start compiles beside the flight step."""
 
 
 def _hold_goal(request: PlanRequest, *_: Any) -> Planned:
@@ -60,9 +62,13 @@ PLANNERS = {
         lead_s=REFRESH_LEAD_S,
         retry_s=REFRESH_S,
         joins_last=False,
+        kernels=("flightsw.planning.trajectory.planner.plan_trajectory",),
     ),
     "profile": Planner(
-        lambda request, table, _: profile_for(request, table), starts_from_estimate=True, waits=True
+        lambda request, table, _: profile_for(request, table),
+        starts_from_estimate=True,
+        waits=True,
+        kernels=("flightsw.planning.profile.plan_profile",),
     ),
     "slews": Planner(_slews, starts_from_estimate=True),
     "plug-in": Planner(

@@ -1,6 +1,8 @@
 """Every use of numba's private parts. With a version that they were not tried on, none is loaded.
 
-- formula_compiler: `Compiler`, `JITCodeLibrary` and the target context, to halve the first start.
+- formula_compiler, short_lowering, remembering: numba's passes, cut down for a quick first start.
+- units, workers, linking: each formula compiled apart, on all cores, and joined into kernels.
+- export: the same units as object files for a board.
 - hooks: the `_nrt` flag, `CompileResultWAP` and the target context's registries.
 - checked_cache: `FunctionCache` and its index files, to survive a damaged file.
 - vector_rows: hand-written LLVM, for the filter's covariance.

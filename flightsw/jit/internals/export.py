@@ -4,7 +4,7 @@ numba's own optimiser would bake in the host's pointer size. So its code is take
 generated, joined into one module, and only then optimised, for the target.
 """
 
-import os
+import itertools
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -13,14 +13,14 @@ import llvmlite.binding as llvm
 import numba
 from llvmlite import ir
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
-from flightsw.jit import kernel as kernels
-from flightsw.jit import memory
-from flightsw.jit.internals import vector_rows
-from flightsw.jit.internals.formula_compiler import _LinkOnlyLibrary
+from flightsw.jit import memory, rows
+from flightsw.jit.internals import units, workers
+from flightsw.jit.kernel import start_numba
 
-Entry = tuple[Callable[..., Any], Sequence[Any]]
+Entry = tuple[Any, Sequence[Any]]
 """A kernel, and an example of each argument: a one-dimensional array of its full length.
 
 C passes a pointer for each. Where the example is empty, it passes the length too.
@@ -41,34 +41,25 @@ class Target(NamedTuple):
 CORTEX_M7 = Target("thumbv7em-unknown-none-eabihf", "cortex-m7", "+fp-armv8d16", "static")
 
 
-def treat_kernels_as_formulas() -> None:
-    """For a process that only exports, before it imports any kernel. None is then optimised."""
-    os.environ["NUMBA_OPT"] = "0"
-    numba.config.reload_config()
-    kernels.kernel = kernels.formula
-    vector_rows._add_three_code = _call_add_three
-    memory._copy = intrinsic(_call_copy)
-
-
 def host_target() -> Target:
     return Target(llvm.get_process_triple())
 
 
 def portable_code(entries: Mapping[str, Entry]) -> str:
     """LLVM's text of the entry points, by their C names, and of all that they call."""
-    module = llvm.parse_assembly("")
-    libraries: dict[Any, None] = {}
-    for name, (function, examples) in entries.items():
-        kinds = tuple(map(numba.typeof, examples))
-        dispatcher = numba.njit(**kernels.FORMULA_OPTIONS)(function)
-        dispatcher.compile(kinds)
-        compiled = dispatcher.overloads[kinds]
-        libraries |= compiled.library.with_callees()
-        module.link_in(llvm.parse_assembly(str(_entry_point(name, compiled, examples))))
-    for library in libraries:
-        own = isinstance(library, _LinkOnlyLibrary)
-        code = library._final_module if own else library._get_module_for_linking()
-        module.link_in(llvm.parse_assembly(_weakened(str(code))))
+    start_numba()
+    parts, orders = [], []
+    for name, (kernel, examples) in entries.items():
+        function, kinds = kernel.py_func, tuple(map(numba.typeof, examples))
+        orders.append(units.order_for(function, kinds))
+        entry = _entry_point(name, orders[-1].symbol, units.result_of(function), examples)
+        parts.append(llvm.parse_assembly(str(entry)))
+    in_c = {each: _loop_in_c(each) for each in rows.TUNED} | {memory.copy_record: _copy_in_c}
+    found = workers.gather(orders)
+    for order in {order for unit in found.values() for order in unit.calls}:
+        if stand_in := in_c.get(units.formula_of(order)):
+            found[order.symbol] = units.compile_unit(order, stand_in)
+    module = units.joined([*parts, *itertools.starmap(units.portable_module, found.items())])
     for function in module.functions:
         function.add_function_attribute("nounwind")  # or an unwinder is linked, with its heap
     for value in (*module.functions, *module.global_variables):
@@ -76,9 +67,7 @@ def portable_code(entries: Mapping[str, Entry]) -> str:
             value.linkage = "internal"
     text = re.sub(r"^target (triple|datalayout) = .*", "", str(module), flags=re.M)
     # numba takes a record's fields to be packed, but ours start at multiples of 8 bytes.
-    text = _UNALIGNED.sub(lambda at: at[1] + ("8" if at[2] in ("double", "i64") else "4"), text)
-    # Inlining every formula, as kernels for the host do, would not fit the flash.
-    return text.replace(" alwaysinline", " inlinehint")
+    return _UNALIGNED.sub(lambda at: at[1] + ("8" if at[2] in ("double", "i64") else "4"), text)
 
 
 def object_file(code: str, target: Target) -> bytes:
@@ -96,12 +85,13 @@ def object_file(code: str, target: Target) -> bytes:
     return bytes(machine.emit_object(module))
 
 
-def _call_c(builder: Any, name: str, given: list[Any]) -> None:
+def _call_c(builder: Any, name: str, given: list[Any], result: Any = None) -> Any:
     """A function that the object leaves to C, where a target can have it in assembly."""
-    kind = ir.FunctionType(ir.VoidType(), [each.type for each in given])
-    builder.call(cgutils.get_or_insert_function(builder.module, kind, name), given)
+    kind = ir.FunctionType(result or ir.VoidType(), [each.type for each in given])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), given)
 
 
+@intrinsic  # type: ignore[untyped-decorator]
 def _call_copy(_: Any, target: Any, source: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, records: Any) -> None:
         starts = [builder.bitcast(each, cgutils.voidptr_t) for each in records]
@@ -110,27 +100,37 @@ def _call_copy(_: Any, target: Any, source: Any) -> Any:
     return (numba.types.none(target, source), generate) if target == source else None
 
 
-def _call_add_three(_: Any, target: Any, factors: Any, a: Any, b: Any, c: Any, width: Any) -> Any:
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
-        rows = zip((target, a, b, c), (values[0], *values[2:5]), strict=True)
-        given = [context.make_array(kind)(context, builder, row).data for kind, row in rows]
-        given += [*cgutils.unpack_tuple(builder, values[1]), builder.trunc(values[5], _INT)]
-        _call_c(builder, "rows_add_three", given)
-
-    return numba.types.void(target, factors, a, b, c, numba.types.int64), generate
+def _copy_in_c(*records: Any) -> None:
+    _call_copy(*records)
 
 
-def _weakened(code: str) -> str:
-    """Several libraries may bring the same helper."""
-    return re.sub(
-        r"^define (?:linkonce_odr )?(?!internal|private|weak)", "define weak_odr ", code, flags=re.M
-    )
+def _loop_in_c(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A loop over rows becomes a call of `rows_NAME`. A matrix is passed with its shape."""
+    name, returned = f"rows_{function.__name__}", units.result_of(function)
+    sums = returned == numba.types.float64
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        given, arguments = [], cgutils.unpack_tuple(builder, values[0])
+        for kind, value in zip(signature.args[0], arguments, strict=True):
+            if isinstance(kind, numba.types.Array):
+                array = context.make_array(kind)(context, builder, value)
+                shape = cgutils.unpack_tuple(builder, array.shape) if kind.ndim > 1 else []
+                given += [array.data, *(builder.trunc(each, _INT) for each in shape)]
+            elif isinstance(kind, numba.types.Integer):
+                given.append(builder.trunc(value, _INT))
+            else:
+                given += cgutils.unpack_tuple(builder, value)
+        result = _call_c(builder, name, given, ir.DoubleType() if sums else None)
+        return result if sums else context.get_dummy_value()
+
+    call = intrinsic(lambda _, arguments: (returned(arguments), generate))
+    return lambda *arguments: call(arguments)
 
 
-def _entry_point(name: str, compiled: Any, examples: Sequence[Any]) -> Any:
+def _entry_point(name: str, symbol: str, result: Any, examples: Sequence[Any]) -> Any:
     """It hides numba's own calling convention."""
-    context, signature = compiled.target_context, compiled.signature
-    module = ir.Module()
+    context, kinds = cpu_target.target_context, [*map(numba.typeof, examples)]
+    module, convention = ir.Module(), context.call_conv
     given = [
         kind for each in examples for kind in (cgutils.voidptr_t, _INT)[: 1 if len(each) else 2]
     ]
@@ -138,17 +138,12 @@ def _entry_point(name: str, compiled: Any, examples: Sequence[Any]) -> Any:
     builder, values = ir.IRBuilder(function.append_basic_block()), iter(function.args)
     arguments = [
         _array(context, builder, kind, each, values)
-        for each, kind in zip(examples, signature.args, strict=True)
+        for each, kind in zip(examples, kinds, strict=True)
     ]
-    status, result = context.call_conv.call_function(
-        builder,
-        context.declare_function(module, compiled.fndesc),
-        signature.return_type,
-        signature.args,
-        arguments,
-    )
-    result = context.cast(builder, result, signature.return_type, numba.types.int32)
-    builder.ret(builder.select(status.is_error, _INT(_FAILED), result))
+    callee = ir.Function(module, convention.get_function_type(result, kinds), symbol)
+    status, value = convention.call_function(builder, callee, result, kinds, arguments)
+    value = context.cast(builder, value, result, numba.types.int32)
+    builder.ret(builder.select(status.is_error, _INT(_FAILED), value))
     return module
 
 

@@ -6,9 +6,10 @@ from typing import Any
 import numba
 
 from flightsw.jit.internals.formula_compiler import FormulaCompiler
+from flightsw.jit.internals.linking import KernelCompiler
 
 # Kernels allocate nothing, so they need no reference counts.
-KERNEL_OPTIONS = {"_nrt": False}
+KERNEL_OPTIONS = {"_nrt": False, "pipeline_class": KernelCompiler}
 FORMULA_ONLY_OPTIONS = {
     "pipeline_class": FormulaCompiler,
     "no_cpython_wrapper": True,

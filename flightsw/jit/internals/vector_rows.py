@@ -10,7 +10,9 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, overload
+from numba.extending import intrinsic
+
+from flightsw.jit.internals.units import stand_ins
 
 _LANES = 4
 _PACK = ir.VectorType(ir.DoubleType(), _LANES)
@@ -77,16 +79,9 @@ def _inner_code(_: Any, a: Any, b: Any, width: Any) -> Any:
     return types.float64(a, b, types.int64), generate
 
 
-def use_in_kernels(function: Callable[..., Any], options: dict[str, Any]) -> None:
-    """In place of the plain loop of the same name."""
+def use_in_kernels(function: Callable[..., Any]) -> None:
+    """In place of the plain loop of the same name, if there is one here."""
     codes = {"add_scaled": _add_scaled_code, "add_three": _add_three_code, "inner": _inner_code}
-    instructions = intrinsic(codes[function.__name__])
-
-    def compiled(*arguments: Any) -> Any:
-        return instructions(*arguments)
-
-    def choose(*given: Any) -> Any:
-        contiguous = all(each.layout == "C" for each in given if isinstance(each, types.Array))
-        return compiled if contiguous else None
-
-    overload(function, jit_options=options, strict=False)(choose)
+    if function.__name__ in codes:
+        instructions = intrinsic(codes[function.__name__])
+        stand_ins[function] = lambda *arguments: instructions(*arguments)

@@ -3,20 +3,17 @@
 import sys
 import zipfile
 
+import numpy as np
 
-def export(path: str) -> None:
-    from flightsw.jit.internals import export
+from flightsw.executive.board.kernels import board_plan, board_tick
+from flightsw.executive.board.resets import KeptBlock, board_keep, board_restore
+from flightsw.jit.internals import export
+from flightsw.messages.frames import ActuatorCommand, SensorFrame
+from flightsw.messages.telecommand import Order
+from hil.boards.full.layout import MEMORY
 
-    export.treat_kernels_as_formulas()
 
-    import numpy as np
-
-    from flightsw.executive.board.kernels import board_plan, board_tick
-    from flightsw.executive.board.resets import KeptBlock, board_keep, board_restore
-    from flightsw.messages.frames import ActuatorCommand, SensorFrame
-    from flightsw.messages.telecommand import Order
-    from hil.boards.full.layout import MEMORY
-
+def export_to(path: str) -> None:
     memory = [np.zeros(1, kind.dtype) for kind in MEMORY.values()]
     frames = [np.zeros(1, kind.dtype) for kind in (SensorFrame, ActuatorCommand)]
     keeping = [np.zeros(1, KeptBlock.dtype), *memory[:2]]
@@ -34,4 +31,4 @@ def export(path: str) -> None:
 
 
 if __name__ == "__main__":
-    export(sys.argv[1])
+    export_to(sys.argv[1])

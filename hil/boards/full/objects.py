@@ -8,19 +8,19 @@ import sys
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 
 from flightsw.jit import internals
 from flightsw.jit.cache import cache_folder
+from flightsw.jit.locks import file_lock
 from hil.errors import InputError
 
 _EXPORTER = "hil.boards.full.exporting"
 
 
 def object_files() -> dict[str, bytes]:
-    """By name. The first call after a change to a kernel takes minutes."""
+    """By name. The first call after a change to a kernel compiles what it changed."""
     if not internals.IN_USE:
         tried = internals.TRIED_VERSIONS
         raise InputError(
@@ -32,7 +32,7 @@ def object_files() -> dict[str, bytes]:
         folder = cache_folder(_EXPORTER) or Path(scratch)
         folder.mkdir(exist_ok=True)
         path = folder / f"{platform.system()}-{platform.machine()}-numba-{version('numba')}.zip"
-        with _only_one(folder):
+        with file_lock(folder / "lock"):
             with contextlib.suppress(OSError, EOFError, zipfile.BadZipFile, zlib.error):
                 return _read(path)
             _export(path)
@@ -45,7 +45,7 @@ def _read(path: Path) -> dict[str, bytes]:
 
 
 def _export(path: Path) -> None:
-    print("Compiling the kernels for a board. This takes minutes, once.", file=sys.stderr)
+    print("Compiling the kernels for a board. This is done once.", file=sys.stderr)
     # Bounds checks or a switched-off compiler would be exported too.
     settings = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
     unfinished = path.with_suffix(".part")
@@ -55,15 +55,3 @@ def _export(path: Path) -> None:
         said = result.stderr[max(0, result.stderr.rfind("\nnumba.core.errors")) :][-3000:].strip()
         raise InputError(f"the kernels do not compile for a board:\n{said or 'it was killed'}")
     unfinished.replace(path)
-
-
-@contextlib.contextmanager
-def _only_one(folder: Path) -> Iterator[None]:
-    """Other processes wait for the result, where the system has such locks."""
-    with (folder / "lock").open("w") as lock:
-        if sys.platform != "win32":
-            import fcntl
-
-            with contextlib.suppress(OSError):
-                fcntl.flock(lock, fcntl.LOCK_EX)
-        yield
