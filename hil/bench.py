@@ -25,11 +25,12 @@ from hil.console import Display
 from hil.errors import InputError
 from hil.library.process import discard_idle_launchers
 from hil.record.folder import create_run_folder
-from hil.record.telemetry import mode_name
+from hil.record.telemetry import mode_name, phase_name
 from hil.report.page import write_report
 from hil.running.blas import one_blas_thread
 from hil.running.line_budget import check_line
 from hil.running.runner import SteppedRun
+from hil.scenario.phases import phase_names
 
 _Link = Literal["fused", "zmq", "serial"]
 _HAIR_TICKS = 1e-6
@@ -67,7 +68,8 @@ class Bench:
         if self._row is None:
             with self._lock:
                 self._row = self._stepped.last_row()
-        return self._row | {"mode": mode_name(self._row["mode"])}
+        phase = phase_name(phase_names(self._stepped.folder.scenario.file), self._row["phase"])
+        return self._row | {"mode": mode_name(self._row["mode"]), "phase": phase}
 
     @property
     def events(self) -> list[dict[str, Any]]:

@@ -4,7 +4,8 @@ import numpy as np
 
 from groundsim.drivers.paced import Paced
 from hil.metrics.actuators import actuator_use
-from hil.record.telemetry import Batch, mode_name
+from hil.record.telemetry import Batch, mode_name, phase_name
+from hil.scenario.phases import phase_names
 from hil.scenario.resolved import Scenario
 
 _BAR_CELLS = 20
@@ -18,6 +19,7 @@ def dashboard_lines(
     lines = [
         f"{'time':<16}{batch['t_s'][-1]:.1f} s",
         f"{'mode':<16}{mode_name(batch['mode'][-1])}",
+        f"{'phase':<16}{phase_name(phase_names(scenario.file), batch['phase'][-1])}",
         f"{'error':<16}{batch['error_deg'][-1]:.4g} deg from the goal, "
         f"{batch['tracking_error_deg'][-1]:.4g} from the reference",
     ]

@@ -27,6 +27,7 @@ from hil.record.journal import Journal
 from hil.record.pointing import Pointing
 from hil.record.telemetry import Batch, TelemetryWriter, read_batches, whole_table
 from hil.record.writing import naming
+from hil.scenario.phases import phase_names
 from hil.scenario.resolved import Scenario
 
 _MOST_WAITING = 32
@@ -55,6 +56,7 @@ class Recorder:
         self._truth = Splitter(TruthSample, functools.partial(truth_columns, file))
         self._pointing = Splitter(Pointing, functools.partial(pointing_columns, file))
         self._folder, self._values = folder.path, BoardValues([])
+        self._phases = phase_names(file)
         self._telemetry = self._new_telemetry()
         self._console = ConsoleLog(folder.path / CONSOLE)
         self._events = EventLog(folder.path / EVENTS)
@@ -131,17 +133,18 @@ class Recorder:
 
     def _new_telemetry(self) -> TelemetryWriter:
         self._names = [*self._truth.names, *self._pointing.names, *self._values.columns]
-        return TelemetryWriter(self._folder / TELEMETRY, self._names)
+        return TelemetryWriter(self._folder / TELEMETRY, self._names, self._phases)
 
     def _store(self, scenario: Scenario) -> None:
         pointing = Splitter(Pointing, functools.partial(pointing_columns, scenario.file))
-        if pointing.names != self._pointing.names:
-            self._pointing = pointing
+        phases = phase_names(scenario.file)
+        if (pointing.names, phases) != (self._pointing.names, self._phases):
+            self._pointing, self._phases = pointing, phases
             self._write_again()
         save_scenario(scenario, self._folder / SCENARIO)
 
     def _write_again(self) -> None:
-        """With the columns that a telecommand has added, such as in_pass. They were 0 until now."""
+        """With what a telecommand has added: a phase's name, or in_pass, which was 0 until now."""
         self._telemetry.close()
         old = (self._folder / TELEMETRY).replace(self._folder / f".{TELEMETRY}.old")
         self._telemetry, held, self._held = self._new_telemetry(), self._held, []
