@@ -21,7 +21,7 @@ from hil.scenario.resolved import Scenario
 _HOLDING, _LEAVING, _AWAY, _ARRIVING, _OVERDUE = range(5)
 _USUAL_RATE_DEG_S = 5.0
 _SEARCH_SPACING_S = 2.0
-_CALM_MEMORY_S, _TIMES_CALM = 60.0, 5.0
+_TIMES_CALM = 5.0
 """A craft sets off when its error changes this many times faster than it did of late."""
 _NEAR_DEG, _FAR_DEG = 10.0, 20.0
 
@@ -31,6 +31,8 @@ class TurnFinder(Record):
     on_target_deg: float
     longest_s: float
     """How long before a change of goal a turn may begin, and how long after it it may end."""
+    spares_higher_ranks: bool
+    """Wheels turn in the time of the goal that ranks lower. Coils need that of both."""
 
     stage: int
     goal_number: int
@@ -46,7 +48,7 @@ class TurnFinder(Record):
 
     foreseen_until_s: float
     coming: int
-    """The next entry that outranks the present one; -1 if none is near."""
+    """The next entry for which the craft may set off; -1 if none is near."""
     coming_s: float
     to_go_deg: float
     first_to_go_deg: float
@@ -59,7 +61,7 @@ def new_turn_finder(scenario: Scenario) -> Records[TurnFinder]:
     finder.step_s, finder.longest_s = file.step_s, longest_turn_s(scenario)
     finder.on_target_deg = scenario.flight.target_thresholds_deg[0]
     finder.goal_number = -1 if file.guidance.timeline else 0
-    finder.timeline_number = -1
+    finder.timeline_number, finder.spares_higher_ranks = -1, scenario.flight.actuator == "wheels"
     return finders
 
 
@@ -133,11 +135,13 @@ def _sets_off(finder: TurnFinder, error_deg: float, angles_deg: Vec3) -> bool:
     """Whether the error grows as only a turn or a mishap makes it, or the craft is on its way."""
     rate_deg_s = norm(angles_deg - vec3(finder.angles_deg)) / finder.step_s
     is_on_target = error_deg <= finder.on_target_deg
-    least_deg_s = max(_TIMES_CALM * finder.calm_deg_s, 1e-3 * finder.on_target_deg)
+    least_deg_s = max(
+        _TIMES_CALM * finder.calm_deg_s, 0.5 * finder.on_target_deg / finder.longest_s
+    )
     moves = not is_on_target or (finder.calm_ticks > 1 and rate_deg_s > least_deg_s)
     if is_on_target and finder.stage == _HOLDING:
         finder.calm_ticks += 1
-        weight = max(finder.step_s / _CALM_MEMORY_S, 1.0 / finder.calm_ticks)
+        weight = max(4.0 * finder.step_s / finder.longest_s, 1.0 / finder.calm_ticks)
         finder.calm_deg_s += weight * (rate_deg_s - finder.calm_deg_s)
     if finder.stage == _AWAY or (moves and error_deg > finder.error_deg):
         return True
@@ -173,12 +177,12 @@ def _foresee(finder: TurnFinder, timeline: Records[Goal], now: Geometry) -> None
     """Along the true orbit, and far enough that it need not be done again for a while."""
     present, ahead = active_entry(timeline, now), now
     finder.coming, finder.foreseen_until_s = -1, now.time_s + 0.25 * finder.longest_s
-    while present > 0 and ahead.time_s < finder.foreseen_until_s + finder.longest_s:
+    while len(timeline) > 1 and ahead.time_s < finder.foreseen_until_s + finder.longest_s:
         position, velocity = coast_step(
             ahead.position_i_m, ahead.velocity_i_m_s, _SEARCH_SPACING_S, True
         )
         ahead = Geometry(ahead.time_s + _SEARCH_SPACING_S, position, velocity, now.sun_i_au)
         entry = active_entry(timeline, ahead)
-        if entry < present:
+        if entry < present or (entry > present and not finder.spares_higher_ranks):
             finder.coming, finder.coming_s = entry, ahead.time_s
             return
