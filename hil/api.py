@@ -1,6 +1,7 @@
 """Scenarios, results and campaigns in Python. Import these names from `hil`; see docs/python.md."""
 
 import contextlib
+import functools
 import itertools
 import os
 import tempfile
@@ -26,7 +27,7 @@ from hil.console import Display
 from hil.errors import BrokeOffError, InputError
 from hil.metrics.summary import Summary, summarize
 from hil.record.folder import RunFolder, open_run_folder
-from hil.record.telemetry import mode_name, whole_table
+from hil.record.telemetry import mode_name, phase_name, whole_table
 from hil.report.analysis import write_analysis_report
 from hil.report.explanation import write_explanation_report
 from hil.report.margins import write_margins_report
@@ -34,6 +35,7 @@ from hil.report.sweep import write_sweep_report
 from hil.running.blas import one_blas_thread
 from hil.scenario import loading, resolved
 from hil.scenario.advice import warnings_for
+from hil.scenario.phases import phase_names
 
 Location = str | os.PathLike[str]
 
@@ -72,9 +74,14 @@ class Run:
         self.summary: dict[str, Any] = summary
         self.events: list[dict[str, Any]] = folder.events()
         self._columns: dict[str, NDArray[Any]] = whole_table(folder.batches())
-        if self._columns:
-            codes, places = np.unique(self._columns["mode"], return_inverse=True)
-            self._columns["mode"] = np.array([mode_name(code) for code in codes])[places]
+        phases = phase_names(folder.scenario.file)
+        for column, name_of in (
+            ("mode", mode_name),
+            ("phase", functools.partial(phase_name, phases)),
+        ):
+            if column in self._columns:
+                codes, places = np.unique(self._columns[column], return_inverse=True)
+                self._columns[column] = np.array([name_of(code) for code in codes])[places]
 
     @property
     def passed(self) -> bool:

@@ -1,6 +1,7 @@
 """An analysis's summary and worst case, worked out from its folder alone."""
 
 import contextlib
+from collections.abc import Container
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from hil.metrics.timeline import never_applied_text
 from hil.record.events import jsonable
 from hil.record.folder import REPORT, save_scenario
 from hil.scenario.budget import PointingLimit
+from hil.scenario.phases import phases_of_goals
 
 NEED_A_LINK = ("deadline_misses",)
 """The figures that the fused loop does not have."""
@@ -43,7 +45,8 @@ def summarize_analysis(store: Store, space: Space) -> Summary:
     largest = {
         name: float(values.max()) if len(values) else None for name, values in figures.items()
     }
-    budget = space.scenario(0, space.upper).file.budget
+    file = space.scenario(0, space.upper).file
+    budget = file.budget
     requirements = [
         _requirement(store, space, name, limit, budget)
         for name, limit in limits.items()
@@ -54,8 +57,11 @@ def summarize_analysis(store: Store, space: Space) -> Summary:
     at_stake = _at_stake(requirements)
     settled = store.settled or (store.has_settled and _is_about_settled(at_stake, limits))
     badness = store.badness(settled)
-    results = _figures_of(store, at_stake) if at_stake else np.minimum(badness, 180.0)
-    if at_stake:  # so that the worst case is one that fails
+    subject = at_stake or _tightest(requirements, budget)
+    results = _figures_of(store, subject) if subject else np.minimum(badness, 180.0)
+    if subject and subject["name"] in budget:  # the largest axis error would be that of a turn
+        badness = results
+    elif at_stake:  # so that the worst case is one that fails
         badness += 720.0 * (results > at_stake["limit"])
     unchecked = [name for name in limits if name not in store.figure_names]
     summary = {
@@ -63,7 +69,8 @@ def summarize_analysis(store: Store, space: Space) -> Summary:
         "name": space.document["name"],
         "kind": store.options["kind"],
         "settled": settled,
-        "figure_name": at_stake["name"] if at_stake else f"{'settled_' * settled}max_axis_deg",
+        "has_turns": len(phases_of_goals(file)) > 1,
+        "figure_name": subject["name"] if subject else f"{'settled_' * settled}max_axis_deg",
         "passed": bool(done.all())
         and not store.failures
         and all(r["passed"] for r in requirements),
@@ -138,6 +145,12 @@ def _at_stake(requirements: list[dict[str, Any]]) -> dict[str, Any] | None:
     """The requirement that the most runs miss; of equals, the first."""
     missed = [each for each in requirements if each["runs_over"]]
     return max(missed, key=lambda each: each["runs_over"], default=None)
+
+
+def _tightest(requirements: list[dict[str, Any]], names: Container[str]) -> dict[str, Any] | None:
+    """Of those named, which are all met, the one that comes nearest to its limit."""
+    named = [each for each in requirements if each["name"] in names]
+    return max(named, key=lambda each: each["value"] / (each["limit"] or 1.0), default=None)
 
 
 def _is_about_settled(at_stake: dict[str, Any] | None, limits: dict[str, float]) -> bool:

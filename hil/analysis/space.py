@@ -57,8 +57,9 @@ class Space:
         return int(2 ** sum(parameter.low < parameter.high for parameter in self.parameters))
 
     @property
-    def stated_limits(self) -> dict[str, float]:
-        return dict(self.document["requirements"] | self.document["analysis_requirements"])
+    def stated_limits(self) -> set[str]:
+        """Their keys."""
+        return {*self.document["requirements"], *self.document["analysis_requirements"]}
 
     def corner(self, number: int) -> Array:
         values, varied = self.lower, np.flatnonzero(self.lower < self.upper)

@@ -38,6 +38,7 @@ def analyze(arguments: Namespace) -> int:
 def _lines(summary: Summary) -> list[str]:
     worst, missed = summary["worst"], missed_requirements(summary)
     weighty = [each["name"] for each in summary["influence"][:3] if each["supported"]]
+    has_budget = any("index" in each for each in summary["requirements"])
     commands = [each.get("command") for each in missed] or [worst.get("command")]
     return [
         f"{summary['name']}, {summary['kind']}: {verdict_of(summary)}",
@@ -45,10 +46,12 @@ def _lines(summary: Summary) -> list[str]:
         f"{summary['diverged']} diverged",
         *(f"              case {e['case']}: {e['reason']}" for e in summary["diverged_cases"][:1]),
         *library_lines(summary),
-        *map(_requirement_line, summary["requirements"]),
+        *(line for each in summary["requirements"] for line in _requirement_lines(each)),
         f"  axis error  {figure(worst['max_axis_deg'])} deg at worst; "
-        f"once settled, {figure(worst['settled_max_axis_deg'])}",
-        *_ecss_lines(summary),
+        f"once settled, {figure(worst['settled_max_axis_deg'])}"
+        + "; turns included"
+        * summary["has_turns"],
+        *([] if has_budget else _ecss_lines(summary)),
         *([] if missed else [f"  most from   {', '.join(weighty) or _NO_CAUSE}"]),
         *warning_lines(summary),
         *(f"  {'' if k else 'worst case':<11} {each}" for k, each in enumerate(commands) if each),
@@ -73,6 +76,17 @@ def _ecss_lines(summary: Summary) -> list[str]:
         wanted = f"{100 * ecss['confidence']:g} % confidence"
         lines.append(f"              too few runs for {wanted}: {', and '.join(short)}")
     return lines
+
+
+def _requirement_lines(each: dict[str, Any]) -> list[str]:
+    if "index" not in each:
+        return [_requirement_line(each)]
+    readings = ", ".join(
+        f"{name} {figure(each[f'{name}_deg'])}" for name in ("temporal", "mixed", "ensemble")
+    )
+    needed = each["ensemble_runs_needed"]
+    doubt = f", which needs {needed:,} runs" * (each["ensemble_runs"] < needed)
+    return [_requirement_line(each), f"              {readings}{doubt}"]
 
 
 def _requirement_line(each: dict[str, Any]) -> str:

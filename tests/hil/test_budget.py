@@ -209,7 +209,7 @@ DAY = {
 def test_a_run_judges_it_and_names_stay_text(tmp_path):
     run = hil.run(hil.load_scenario("wheels-nadir", DAY), out=tmp_path / "run")
     (tight, smear), data = run.summary["requirements"], run.arrays()
-    exact = np.quantile(data["error_deg"][data["t_s"] >= 150], 0.9, method="inverted_cdf")
+    exact = np.quantile(data["error_deg"][data["phase"] == ODD], 0.9, method="inverted_cdf")
     assert exact <= tight["value"] <= exact * (1 + BIN)
     assert (tight["passed"], smear["passed"], smear["name"]) == (False, True, "RPE y")
     assert run.summary["limited_by"][0]["kind"] != "unknown"
