@@ -10,9 +10,10 @@ from hil.metrics.summary import Summary
 from hil.record.folder import SCENARIO
 from hil.report.charts import TIME, Chart, as_text
 from hil.report.page import write_page
+from hil.report.requirements import amount, in_unit, labelled, with_limits, words
 from hil.scenario.loading import load_scenario
 
-_BLUE, _RED = "#0072b2", "#b3261e"
+_BLUE = "#0072b2"
 _WIDE = 20.0
 """Past this ratio, the largest values would flatten the usual ones on a linear axis."""
 _ENVELOPE = {"median_deg": "median", "p95_deg": "95 % of the runs", "max_deg": "worst run"}
@@ -45,23 +46,21 @@ def _envelope(store: Store, summary: Summary) -> list[Chart]:
         "x": TIME,
         "y": "deg",
         "series": [{"name": text, "x": times_s, "y": envelope[k]} for k, text in _ENVELOPE.items()],
-        "limits": {
-            each["name"]: each["limit"]
-            for each in summary["requirements"]
-            if each["name"] in ("max_deg", "settled_max_deg")
-        },
+        "shows": ["Pointing error"],
         "marks": {"span": [0.0, scenario.last_tick_s], "settled": scenario.settle_s},
     }
-    return [chart | {"log": "if wide", "overlaid": True, "filled": True}]
+    chart |= {"log": "if wide", "overlaid": True, "filled": True}
+    return with_limits([chart], summary["requirements"])
 
 
 def _spread(store: Store, summary: Summary) -> list[Chart]:
-    name, limits = summary["figure_name"], [each["limit"] for each in missed_requirements(summary)]
-    return _histogram(store.figure(name), name, limits[0] if limits else None)
+    name = summary["figure_name"]
+    limit = next((each["limit"] for each in summary["requirements"] if each["name"] == name), None)
+    return _histogram(store.figure(name), name, limit)
 
 
 def _histogram(figures: Array, name: str, limit: float | None = None) -> list[Chart]:
-    if not len(figures := figures[np.isfinite(figures)]):
+    if not len(figures := in_unit(name, 1.0) * figures[np.isfinite(figures)]):
         return []
     bins = min(60, 1 + int(2 * len(figures) ** 0.5))
     least, most = figures.min(), figures.max()
@@ -70,12 +69,12 @@ def _histogram(figures: Array, name: str, limit: float | None = None) -> list[Ch
     bars = {"type": "bar", "x": edges[:-1].tolist(), "y": counts.tolist(), "offset": 0}
     traces = [bars | {"width": np.diff(edges).tolist(), "marker": {"color": _BLUE}}]
     note = f"How {name} is spread over the runs."
+    chart = {"title": "Histogram", "x": as_text(labelled(name)), "y": "runs", "traces": traces}
     if limit is not None:
-        line = {"mode": "lines", "line": {"color": _RED, "dash": "dash"}, "name": "limit"}
-        traces.append({"x": [limit] * 2, "y": [0, int(counts.max())], **line})
-        note += " The dashed line is its limit."
-    chart = {"title": "Histogram", "note": note, "x": name, "y": "runs", "traces": traces}
-    return [chart | _axis(log, min(least, limit or least), most, name)]
+        at = in_unit(name, limit)
+        line = {"name": f"limit {amount(name, limit)}", "key": name, "required": True, "xs": [at]}
+        chart["lines"], least, most = [line], min(least, at or least), max(most, at)
+    return [chart | {"note": note} | _axis(log, least, most, chart["x"])]
 
 
 def _boxes(quartiles: dict[str, list[float]]) -> list[Chart]:
@@ -84,22 +83,29 @@ def _boxes(quartiles: dict[str, list[float]]) -> list[Chart]:
         return []
     table = np.array(list(angles.values()), float)
     least, most = table.min(), table.max()
-    boxes = {"type": "box", "orientation": "h", "y": list(angles), "line": {"color": _BLUE}}
+    boxes = {
+        "type": "box",
+        "orientation": "h",
+        "y": [as_text(words(name)) for name in angles],
+        "line": {"color": _BLUE},
+    }
     parts = ("lowerfence", "q1", "median", "q3", "upperfence")
     boxes |= dict(zip(parts, table.T.tolist(), strict=True))
     note = "Least, quartiles and most, over the runs."
     chart = {"title": "Box plot", "note": note, "x": "deg", "traces": [boxes]}
     positive = table[table > 0].min(initial=np.inf)
-    return [chart | _axis(most > _WIDE * positive, max(least, positive, most / 1e6), most)]
+    log = most > _WIDE * positive
+    return [chart | _axis(log, max(positive, most / 1e6) if log else least, most)]
 
 
 def _axis(log: bool, least: float, most: float, label: str = "deg") -> Chart:
     if not log:
-        return {}
+        room = 0.04 * (most - least)
+        return {"xaxis": {"range": [least - room, most + room]}} if room > 0 else {}
     ends = np.log10([least / 1.2, most * 1.2]).tolist()
     return {
         "x": f"{label}, on a logarithmic scale",
-        "xaxis": {"type": "log", "range": ends, "dtick": "D2"},
+        "xaxis": {"type": "log", "range": ends},
     }
 
 

@@ -17,7 +17,8 @@ from hil.record.telemetry import Batch
 from hil.report.charts import TIME, Chart, Curves, TimeChart, as_text
 from hil.report.faults import estimate_error_deg
 from hil.report.page import rendered
-from hil.report.run_charts import limits
+from hil.report.requirements import WORDINGS, amount, with_limits
+from hil.report.run_charts import FULL_RANGE
 from hil.report.thinning import in_blocks
 from hil.report.timeline import Timeline
 from hil.scenario.resolved import Scenario
@@ -54,7 +55,7 @@ def compare_runs(folders: list[RunFolder]) -> tuple[Summary, str]:
     ]
     figures = [
         {
-            f"{group}.{key}": value
+            key: value
             for group in _GROUPS
             for key, value in run[group].items()
             if value is not None and not isinstance(value, list | dict)
@@ -71,8 +72,24 @@ def compare_runs(folders: list[RunFolder]) -> tuple[Summary, str]:
         requirements=_side_by_side([{r["name"]: r for r in run["requirements"]} for run in runs]),
         figures=_side_by_side(figures),
         setting=_setting,
+        best=lambda name, values: _best(name, values, runs),
     )
     return result, page
+
+
+def _best(name: str, values: list[Any], runs: list[Summary]) -> list[bool]:
+    """Less is better in every figure that can be limited. Part of a run is no match for a whole.
+
+    A value may be given as its requirement's row.
+    """
+    values = [each["value"] if isinstance(each, dict) else each for each in values]
+    whole = [run["status"] == "complete" for run in runs]
+    rivals = [value for value, counts in zip(values, whole, strict=True) if counts]
+    measured = [value for value in rivals if value is not None]
+    if name not in WORDINGS or len({amount(name, value) for value in measured}) < 2:
+        return [False] * len(runs)
+    least = amount(name, min(measured))  # those that read alike are alike
+    return [w and amount(name, value) == least for value, w in zip(values, whole, strict=True)]
 
 
 def _labels(folders: list[RunFolder]) -> list[str]:
@@ -112,40 +129,52 @@ def _side_by_side(tables: list[dict[str, Any]]) -> dict[str, list[Any]]:
 
 
 def _charts(folders: list[RunFolder], runs: list[Summary], ticks: list[int]) -> list[Chart]:
-    """A mark or a limit is drawn only if it holds for every run."""
+    """A mark is drawn only if it holds for every run."""
     drawn: dict[str, list[Chart]] = {}
     all_marks, modes = [], {}
     for index, (folder, run) in enumerate(zip(folders, runs, strict=True)):
-        curves, timeline = Curves(_wanted(folder.scenario), ticks[index], _BUCKETS), Timeline()
+        scenario, label, timeline = folder.scenario, as_text(run["label"]), Timeline()
+        curves = Curves(_wanted(scenario), ticks[index], _BUCKETS, [scenario.settle_s])
         for block in in_blocks(folder.batches()):
             curves.add(block)
             timeline.add(block)
-        if own := curves.charts({}):
-            all_marks.append(timeline.marks(folder.scenario, []))
-            modes[as_text(run["label"])] = timeline.mode_spans()
+        own_marks = timeline.marks(scenario, [])
+        if own := with_limits(curves.charts(own_marks), run["requirements"]):
+            all_marks.append(own_marks)
+            modes[label] = timeline.mode_spans()
             for chart in own:
-                chart["series"][0] |= {"name": as_text(run["label"]), "colour": index}
+                chart["series"][0] |= {"name": label, "run": label, "colour": index}
                 drawn.setdefault(chart["title"], []).append(chart)
     marks = _shared(all_marks) | {"span": [0.0, max(run["duration_s"] for run in runs)]}
     overlaid = [
         charts[0]
         | {"marks": marks, "overlaid": True, "series": [chart["series"][0] for chart in charts]}
-        | {"limits": _shared([chart["limits"] for chart in charts])}
+        | {"lines": _lines(charts)}
         for charts in drawn.values()
     ]
     return overlaid and [overlaid[0], _mode_chart(modes, marks), *overlaid[1:]]
 
 
+def _lines(charts: list[Chart]) -> list[dict[str, Any]]:
+    """A limit that not all the runs share takes the name and the colour of each that has it."""
+    shared = [line for line in charts[0]["lines"] if all(line in c["lines"] for c in charts)]
+    return shared + [
+        line | {"name": f"{own['run']}, {line['name']}", "run": own["run"], "colour": own["colour"]}
+        for chart in charts
+        for own in chart["series"]
+        for line in chart["lines"]
+        if line not in shared
+    ]
+
+
 def _mode_chart(modes: dict[str, dict[str, list[list[float]]]], marks: dict[str, Any]) -> Chart:
-    traces = []
-    for mode in dict.fromkeys(mode for spans in modes.values() for mode in spans):
-        bars = [(run, *span) for run, spans in modes.items() for span in spans.get(mode, [])]
-        labels, starts_s, ends_s = zip(*bars, strict=True)
-        traces.append(
-            {"type": "bar", "orientation": "h", "name": mode, "y": labels, "base": starts_s}
-            | {"x": np.subtract(ends_s, starts_s).tolist()}
-            | {"marker": {"color": _MODE_COLOURS.get(mode, "#444444")}}
-        )
+    traces = [
+        {"type": "bar", "orientation": "h", "name": mode, "meta": run, "y": [run] * len(spans)}
+        | {"base": [start_s for start_s, _ in spans], "x": np.diff(spans).ravel().tolist()}
+        | {"marker": {"color": _MODE_COLOURS.get(mode, "#444444")}}
+        for run, of_run in modes.items()
+        for mode, spans in of_run.items()
+    ]
     rows = {"type": "category", "categoryarray": list(modes)[::-1]}
     chart = {"title": "Mode", "note": "", "x": TIME, "marks": marks, "traces": traces}
     return chart | {"yaxis": rows, "legend": True, "low": len(modes) < 5}
@@ -162,13 +191,8 @@ def _shared(tables: list[dict[str, Any]]) -> dict[str, Any]:
 def _wanted(scenario: Scenario) -> list[TimeChart]:
     file = scenario.file
 
-    def chart(
-        title: str, note: str, unit: str, of: Callable[[Batch], Array], *keys: str
-    ) -> TimeChart:
-        style = {"log": "if wide"}
-        return TimeChart(
-            title, note, unit, [""], lambda b: of(b)[:, None], limits(scenario, *keys), style
-        )
+    def chart(title: str, note: str, unit: str, of: Callable[[Batch], Array]) -> TimeChart:
+        return TimeChart(title, note, unit, [""], lambda b: of(b)[:, None], {"log": "if wide"})
 
     def use(key: str) -> TimeChart:
         def busiest(batch: Batch) -> Array:
@@ -177,8 +201,8 @@ def _wanted(scenario: Scenario) -> list[TimeChart]:
             )
 
         title, part = _USES[key]
-        note = f"That of the busiest {part}, as a share of its limit in that run."
-        return TimeChart(title, note, "% of the limit", [""], busiest, {"limit": 100.0})
+        note = f"That of the busiest {part}, as a share of its full range in that run."
+        return TimeChart(title, note, "%", [""], busiest, {"lines": [FULL_RANGE]})
 
     def rate_deg_s(batch: Batch) -> Array:
         return np.degrees(lengths(batch, names("rate_{}_rad_s")))
@@ -188,9 +212,7 @@ def _wanted(scenario: Scenario) -> list[TimeChart]:
         "The angle from the planned reference.",
     )
     charts = [
-        chart(
-            "Pointing error", goal, "deg", lambda b: b["error_deg"], "max_deg", "settled_max_deg"
-        ),
+        chart("Pointing error", goal, "deg", lambda b: b["error_deg"]),
         chart("Tracking error", reference, "deg", lambda b: b["tracking_error_deg"]),
         chart("Body rate", "The size of the absolute rate.", "deg/s", rate_deg_s),
     ]

@@ -10,7 +10,6 @@ from hil.metrics.summary import Summary
 from hil.record.columns import names
 from hil.record.telemetry import Batch, stacked
 from hil.report.charts import Chart, Curves, TimeChart
-from hil.report.run_charts import limits
 from hil.scenario.resolved import Scenario
 
 MOST_TRANSIENTS = 12
@@ -42,11 +41,10 @@ class FaultTransient:
                 *["estimate error"] * bool(scenario.file.sensors),
             ],
             _errors_deg,
-            limits(scenario, "max_deg", "settled_max_deg"),
-            {"half": True, "close_up": True},
+            {"half": True, "close_up": True, "shows": ["Pointing error"], "log": "if wide"},
         )
         ticks = round((self._until_s - self._from_s) / scenario.file.step_s) + 1
-        self._curves = Curves([chart], ticks, _BUCKETS)
+        self._curves = Curves([chart], ticks, _BUCKETS, [self._at_s])
 
     def add(self, batch: Batch) -> None:
         batch = rows_between(batch, self._from_s, self._until_s)

@@ -3,17 +3,16 @@
 import numpy as np
 
 from flightsw.jit.records import Array
-from flightsw.messages.events import Event
-from hil.metrics.pointing import goals_after
+from hil.metrics.pointing import Goals
 from hil.metrics.timeline import goals_of
 from hil.record.telemetry import Batch
 from hil.scenario.resolved import Scenario
 
 
-def boresights_b(scenario: Scenario, events: list[Event], frames: Batch) -> Array:
+def boresights_b(scenario: Scenario, goals: Goals, frames: Batch) -> Array:
     """At each frame, that of the goal from which the error was measured."""
     axes_b = np.tile(scenario.file.guidance.boresight, (len(frames["t_s"]), 1))
-    for goal, part in goals_of(goals_after(scenario, events), frames):
+    for goal, part in goals_of(goals, frames):
         if not goal.holds_attitude:
             axes_b[part] = goal.primary.axis_b
     return axes_b

@@ -1,5 +1,6 @@
 """Putting the page together."""
 
+import re
 from importlib import resources
 from pathlib import Path
 
@@ -11,12 +12,13 @@ from hil.record.events import jsonable
 from hil.record.folder import REPORT, SCENARIO, RunFolder
 from hil.record.writing import storing, write_text
 from hil.report.charts import Chart
-from hil.report.run import run_page
-from hil.scenario.requirements import ACHIEVEMENTS
+from hil.report.requirements import amount, chart_of, described, in_unit, labelled, words
+from hil.report.run import ROWS_SHOWN, run_page
 from hil.scenario.text_files import read_text
 
-_ROWS_SHOWN = 200
 _SCENARIO_CHARACTERS = 100_000
+_NUMBER_LIST = re.compile(r"\[\n((?: +[-+.\de]+,\n)+) *\]")
+"""The stored scenario has a line for each number, which would fill pages."""
 
 
 def write_report(folder: RunFolder, summary: Summary) -> None:
@@ -34,6 +36,7 @@ def write_page(
     text = scenario_name and read_text(folder / scenario_name)
     if text and len(text) > _SCENARIO_CHARACTERS:
         text = f"{text[:_SCENARIO_CHARACTERS]}\n# The rest is in {scenario_name}."
+    text = text and _NUMBER_LIST.sub(lambda found: f"[{' '.join(found[1].split())[:-1]}]", text)
     more = {"verdict": verdict_of(summary), "scenario_text": text} | more
     page = rendered(template, summary=summary, charts=charts, **more)
     with storing(folder / REPORT):
@@ -47,13 +50,21 @@ def rendered(template: str, charts: list[Chart], **values: object) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters |= {"figure": _cell, "seconds": _seconds}
+    templates.filters |= {
+        "figure": _cell,
+        "seconds": _seconds,
+        "words": words,
+        "labelled": labelled,
+    }
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     page = templates.get_template(template).render(
-        rows_shown=_ROWS_SHOWN,
+        rows_shown=ROWS_SHOWN,
         charts=jsonable(charts),
         plotly=resources.files("plotly").joinpath("package_data/plotly.min.js").read_text("utf-8"),
-        achievements=ACHIEVEMENTS,
+        described=described,
+        chart_of=chart_of,
+        amount=amount,
+        in_unit=in_unit,
         **values,
     )
     return page.encode(errors="replace").decode()  # a path may hold bytes that are no text
@@ -63,7 +74,7 @@ def _seconds(value: object) -> str:
     """Never with an exponent, so that it can be found on a chart's axis."""
     if not isinstance(value, int | float):
         return "\N{EN DASH}"
-    return f"{value:.{3 if abs(value) < 10 else 1}f}".rstrip("0").rstrip(".")
+    return f"{value:.3f}".rstrip("0").rstrip(".")
 
 
 def _cell(value: object) -> str:

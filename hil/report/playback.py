@@ -2,6 +2,7 @@
 
 import base64
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,27 +11,33 @@ from flightsw.environment.earth import inertial_to_fixed
 from flightsw.jit.records import Array
 from flightsw.messages.events import Event
 from hil.metrics.geometry import lengths, rotated
+from hil.metrics.pointing import goals_after
 from hil.record.columns import ANGLES, names
 from hil.record.telemetry import Batch, mode_name, stacked, whole_table
 from hil.report import geometry
 from hil.report.charts import rounded
 from hil.report.craft import craft_model
 from hil.report.goals import boresights_b
+from hil.report.thinning import Edges
 from hil.scenario.resolved import Scenario
 
 FRAMES = 2000
 """So many are spaced evenly in time, and at most as many more evenly in the angle turned."""
+_MOST_CHANGES = 200
 _COLUMNS = [
     *("t_s", "mode", "sunlit", "error_deg"),
     *names("q_{}", "wxyz"),
     *names("{}_deg", ANGLES),
     *(name for p in ("position_{}_m", "velocity_{}_m_s", "field_{}_t") for name in names(p)),
+    *names("rate_{}_rad_s"),
 ]
 _INERTIAL_GOALS = ("inertial", "slew", "sun", "direction")
 
 
 class Playback:
-    def __init__(self, scenario: Scenario, ticks: int) -> None:
+    def __init__(self, scenario: Scenario, ticks: int, moments_s: Iterable[float] = ()) -> None:
+        """The first tick from each of `moments_s` is a frame, as is each change of mode."""
+        self._edges = Edges(_MOST_CHANGES, moments_s)
         self._scenario, self._stride = scenario, math.ceil(max(1, ticks) / FRAMES)
         self._even: list[Batch] = []
         self._turning: list[Batch] = []
@@ -43,11 +50,15 @@ class Playback:
         turned_deg = self._turned_deg + self._scenario.file.step_s * np.cumsum(
             np.where(np.isfinite(rate_deg_s), rate_deg_s, 0.0)
         )
+        chosen = self._edges(batch)
         batch = {name: batch[name] for name in _COLUMNS}
-        batch |= {"rate_deg_s": rate_deg_s, "turned_deg": turned_deg}
-        even = np.arange(-self._rows_seen % self._stride, len(turned_deg), self._stride)
-        if len(even):
-            self._even.append(_rows(batch, even))
+        batch["turned_deg"] = turned_deg
+        if chosen[0] and self._last:
+            self._even.append(self._last)
+        chosen[:-1] |= chosen[1:].copy()  # the tick before a change, or the change would seem early
+        chosen[-self._rows_seen % self._stride :: self._stride] = True
+        if chosen.any():
+            self._even.append(_rows(batch, chosen))
         if turned_deg[-1] > FRAMES * self._spacing_deg:
             self._spacing_deg *= 2 ** math.ceil(
                 math.log2(turned_deg[-1] / FRAMES / self._spacing_deg)
@@ -68,26 +79,14 @@ class Playback:
         return _rows(kept, (np.abs(list(kept.values())) < 1e30).all(axis=0))
 
     def data(self, events: list[Event]) -> dict[str, Any] | None:
-        """For assets/playback.js. `_i` is inertial, `_e` Earth-fixed."""
+        """For assets/frames.js."""
         scenario, frames = self._scenario, self.frames()
         if not len(times_s := frames["t_s"]):
             return None
-        q_ib, (_, normal_i, up_i) = geometry.attitude(frames), geometry.orbital_axes_i(frames)
-        sun_i = geometry.sun_direction_i(scenario, times_s)
-        to_fixed = inertial_to_fixed(scenario.start.epoch, times_s)
-        columns = {
-            "q_ib": q_ib,
-            "goal_q_ib": geometry.goal_attitude(frames),
-            "up_i": up_i,
-            "normal_i": normal_i,
-            "sun_i": sun_i,
-            "field_i": geometry.unit(rotated(q_ib, stacked(frames, names("field_{}_t")))),
-            "up_e": np.einsum("nij,nj->ni", to_fixed, up_i),
-            "sun_e": np.einsum("nij,nj->ni", to_fixed, sun_i),
-            "radius_m": lengths(frames, names("position_{}_m")),
-            "boresight_b": boresights_b(scenario, events, frames),
-            **{k: frames[k] for k in ("mode", "sunlit", "error_deg", "rate_deg_s", "turned_deg")},
-        }
+        axes_b = boresights_b(scenario, goals_after(scenario, events), frames)
+        columns = scene_states(scenario, frames, axes_b)
+        columns |= {name: frames[name] for name in ("mode", "error_deg", "turned_deg")}
+        columns["rate_b_rad_s"] = stacked(frames, names("rate_{}_rad_s"))
         return {
             "t_s": rounded(times_s, 10),
             "columns": {name: _packed(values) for name, values in columns.items()},
@@ -103,6 +102,26 @@ class Playback:
         """The first row past each multiple of the spacing."""
         counts = batch["turned_deg"] // self._spacing_deg
         return _rows(batch, np.diff(counts, prepend=before_deg // self._spacing_deg) > 0)
+
+
+def scene_states(scenario: Scenario, rows: Batch, boresight_b: Array) -> dict[str, Array]:
+    """What assets/scene.js and globe.js draw at each row. `_i` is inertial, `_e` Earth-fixed."""
+    q_ib, (_, normal_i, up_i) = geometry.attitude(rows), geometry.orbital_axes_i(rows)
+    sun_i = geometry.sun_direction_i(scenario, rows["t_s"])
+    to_fixed = inertial_to_fixed(scenario.start.epoch, rows["t_s"])
+    return {
+        "q_ib": q_ib,
+        "goal_q_ib": geometry.goal_attitude(rows),
+        "up_i": up_i,
+        "normal_i": normal_i,
+        "sun_i": sun_i,
+        "field_i": geometry.unit(rotated(q_ib, stacked(rows, names("field_{}_t")))),
+        "up_e": np.einsum("nij,nj->ni", to_fixed, up_i),
+        "sun_e": np.einsum("nij,nj->ni", to_fixed, sun_i),
+        "radius_m": lengths(rows, names("position_{}_m")),
+        "boresight_b": boresight_b,
+        "sunlit": rows["sunlit"],
+    }
 
 
 def _rows(batch: Batch, rows: Any) -> Batch:

@@ -1,6 +1,7 @@
 """What the page of a run holds, gathered in one pass over its telemetry."""
 
 import itertools
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +17,14 @@ from hil.report.faults import MOST_TRANSIENTS, fault_transients
 from hil.report.ground_track import GroundTrack, land_outlines, places
 from hil.report.maneuvers import schedule_charts
 from hil.report.playback import Playback
+from hil.report.requirements import with_limits
 from hil.report.run_charts import time_charts
 from hil.report.thinning import in_blocks
 from hil.report.timeline import Timeline
 
 _CONSOLE_BYTES = 32_000
+ROWS_SHOWN = 200
+_TIMES = ("t_s", "at_s", "start_s", "end_s", "detumble_s", "acquire_s")
 _SHOWN_ELSEWHERE = ("gains", "plan", "plan_refresh", "slew", "imaging", "targets_skipped")
 
 
@@ -32,8 +36,8 @@ def run_page(folder: RunFolder, summary: Summary) -> dict[str, Any]:
     return drawings | {
         "scenario": folder.scenario,
         "manifest": folder.manifest,
-        "plans": [event for event in events if event["event"] in ("plan", "plan_refused")],
-        "happenings": [event for event in events if event["event"] not in _SHOWN_ELSEWHERE],
+        "plans": _plans(events),
+        "happenings": _happenings(events),
         "console": _console_text(folder.path / CONSOLE),
         "most_transients": MOST_TRANSIENTS,
     }
@@ -43,21 +47,24 @@ def _drawings(folder: RunFolder, summary: Summary, events: list[Event]) -> dict[
     scenario, ticks, blocks = folder.scenario, summary["steps"] + 1, in_blocks(folder.batches())
     if (first := next(blocks, None)) is None:
         return {"charts": convergence_charts(events)}
-    curves, timeline = Curves(time_charts(scenario, first), ticks), Timeline()
-    playback, track = Playback(scenario, ticks), GroundTrack(scenario)
+    edges_s = [scenario.settle_s, *(fault.at_s for fault in scenario.file.faults[:MOST_TRANSIENTS])]
+    curves, timeline = Curves(time_charts(scenario, first), ticks, edges_s=edges_s), Timeline()
+    playback = Playback(scenario, ticks, _moments_s(summary, _happenings(events), _plans(events)))
+    track = GroundTrack(scenario)
     transients = fault_transients(scenario, summary)
     for block in itertools.chain([first], blocks):
         for gatherer in (curves, timeline, playback, track, *transients):
             gatherer.add(block)  # type: ignore[attr-defined]
     marks, named = timeline.marks(scenario, events), places(scenario, summary)
-    error, *others = curves.charts(marks)
+    curved = curves.charts(marks)
     against_time = [
-        error,
+        *curved[:1],
         timeline.mode_chart(marks),
         *schedule_charts(scenario, events, marks),
         *(chart for transient in transients for chart in transient.charts(marks)),
-        *others,
+        *curved[1:],
     ]
+    against_time = with_limits(against_time, summary["requirements"])
     lasted = timeline.end_s > 0  # one that was refused has a single tick, which makes no curve
     return {
         "charts": [*against_time * lasted, track.chart(named), *convergence_charts(events)],
@@ -65,6 +72,27 @@ def _drawings(folder: RunFolder, summary: Summary, events: list[Event]) -> dict[
         "playback": playback.data(events),
         "land": land_outlines(),
     }
+
+
+def _plans(events: list[Event]) -> list[Event]:
+    return [event for event in events if event["event"] in ("plan", "plan_refused")]
+
+
+def _happenings(events: list[Event]) -> list[Event]:
+    return [event for event in events if event["event"] not in _SHOWN_ELSEWHERE]
+
+
+def _moments_s(*tables: object) -> Iterator[float]:
+    """Every time that a row of these tables can link to, so that the playback has its tick."""
+    for table in tables:
+        if isinstance(table, list):
+            yield from _moments_s(*table[:ROWS_SHOWN])
+        elif isinstance(table, dict):
+            for key, value in table.items():
+                if key in _TIMES and isinstance(value, int | float):
+                    yield value
+                else:
+                    yield from _moments_s(value)
 
 
 def _console_text(path: Path) -> str:

@@ -1,6 +1,7 @@
 """What the report of a run plots against time."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,45 +9,43 @@ from flightsw.jit.records import Array
 from flightsw.messages.channels import CHANNELS, CHARGE, Channel
 from hil.metrics.actuators import actuator_use
 from hil.metrics.figures import estimate_error_and_sigma_deg
-from hil.metrics.geometry import angles_deg, in_inertial
 from hil.metrics.summary import limits_of
 from hil.record.columns import ANGLES, DISTURBANCES, XYZ, names, true_actuators, wheel_numbers
 from hil.record.telemetry import Batch, stacked
 from hil.report import geometry
 from hil.report.charts import TimeChart, as_text
+from hil.report.cones import cone_charts
+from hil.report.sensor_charts import sensor_charts
 from hil.scenario.resolved import Scenario
 
 _BOARD_PREFIX, _BOARD_CHARTS = "board_", 16
+FULL_RANGE = {"name": "full range", "y": 100.0}
 
 
-def time_charts(scenario: Scenario, columns: Iterable[str]) -> list[TimeChart]:
+def time_charts(scenario: Scenario, columns: Collection[str]) -> list[TimeChart]:
     return [
-        _pointing_error(scenario),
+        _pointing_error(),
         *_attitude(scenario),
-        *_cones(scenario),
+        *cone_charts(scenario),
         _angles_from_goal(scenario),
         _rate(scenario),
         *_estimate(scenario),
+        *sensor_charts(scenario, columns),
         *_actuators(scenario),
         _disturbances(),
         *_board(columns),
     ]
 
 
-def limits(scenario: Scenario, *keys: str) -> dict[str, float]:
-    required = limits_of(scenario)
-    return {key: required[key] for key in keys if key in required}
-
-
-def _pointing_error(scenario: Scenario) -> TimeChart:
+def _pointing_error() -> TimeChart:
     return TimeChart(
         "Pointing error",
         "The angle of the true attitude from the goal, and from the planned reference.",
         "deg",
         ["from the goal", "from the reference"],
         lambda batch: stacked(batch, ["error_deg", "tracking_error_deg"]),
-        limits(scenario, "max_deg", "settled_max_deg", "tracking_max_deg"),
-        {"log": "if wide"},
+        {"log": "if wide", "shows": ["Pointing error", "Tracking error"]},
+        detail=3,
     )
 
 
@@ -59,43 +58,19 @@ def _attitude(scenario: Scenario) -> list[TimeChart]:
         return np.hstack([true, reference_sign(geometry.attitude(batch, "reference_"))])
 
     def angles(batch: Batch) -> Array:
-        return np.hstack([geometry.angles_from_orbital_deg(batch, of) for of in ("", "reference_")])
+        both = np.hstack([geometry.angles_from_orbital_deg(batch, of) for of in ("", "reference_")])
+        return np.where(both < -175, both + 360, both)  # or noise about 180 would fill the chart
 
     if file.guidance.goal == "slew":
         note = "The quaternion from the body to the inertial frame. Dashed lines are the plan."
         labels = names("q {}", "wxyz") + names("q {} planned", "wxyz")
-        return [TimeChart("Attitude", note, "component", labels, quaternions, {}, {"paired": True})]
+        return [TimeChart("Attitude", note, "component", labels, quaternions, {"paired": True})]
     is_still = file.guidance.holds_one_attitude and not any(each.goal for each in file.commands)
     if is_still or file.guidance.spin_deg_s:  # a spin's angles would fill the chart
         return []
     note = "2-3-1 angles from the orbital frame. Dashed lines are the reference."
     labels = [*ANGLES, *names("{} reference", ANGLES)]
-    return [TimeChart("Attitude", note, "deg", labels, angles, {}, {"paired": True})]
-
-
-def _cones(scenario: Scenario) -> list[TimeChart]:
-    cones = scenario.file.guidance.keep_out
-
-    def angles(batch: Batch) -> Array:
-        sun = geometry.sun_direction_i(scenario, batch["t_s"])
-        return np.column_stack(
-            [
-                angles_deg(in_inertial(batch, cone.axis), np.atleast_2d(cone.direction or sun))
-                for cone in cones
-            ]
-        )
-
-    labels = [f"cone {n}{'' if c.direction else ' (Sun)'}" for n, c in enumerate(cones, 1)]
-    chart = TimeChart(
-        "Angle to each keep-out cone",
-        "From the instrument's axis to the cone's. It must stay above the dashed half angle, "
-        "except from the Sun in eclipse.",
-        "deg",
-        labels,
-        angles,
-        style={"floors": [cone.half_angle_deg for cone in cones]},
-    )
-    return [chart] if cones else []
+    return [TimeChart("Attitude", note, "deg", labels, angles, {"paired": True})]
 
 
 def _angles_from_goal(scenario: Scenario) -> TimeChart:
@@ -106,21 +81,33 @@ def _angles_from_goal(scenario: Scenario) -> TimeChart:
         "deg",
         [*ANGLES, *names("{} reference", ANGLES)],
         lambda batch: stacked(batch, angles),
-        limits(scenario, "max_axis_deg", "settled_max_axis_deg"),
         {"paired": True, "signed": True, "fit_settled": scenario.file.guidance.goal != "slew"},
     )
 
 
+def _with_whole(chart: TimeChart, label: str, is_limited: bool) -> TimeChart:
+    """A limit is on the size of the vector in the first three series, so that is drawn too."""
+
+    def values(batch: Batch) -> Array:
+        parts = chart.values(batch)
+        return np.column_stack([parts, np.linalg.norm(parts[:, :3], axis=1)])
+
+    style = chart.style | {"whole": True}
+    whole = replace(chart, labels=[*chart.labels, label], values=values, style=style)
+    return whole if is_limited else chart
+
+
 def _rate(scenario: Scenario) -> TimeChart:
-    return TimeChart(
+    is_limited = "settled_max_rate_deg_s" in limits_of(scenario)
+    chart = TimeChart(
         "Body rate",
-        "Absolute, in body axes. A limit is on the size of the whole rate.",
+        "Absolute, in body axes.",
         "deg/s",
         list(XYZ),
         lambda batch: np.degrees(stacked(batch, names("rate_{}_rad_s"))),
-        limits(scenario, "settled_max_rate_deg_s"),
-        {"signed": True},
+        {"fit_settled": is_limited},
     )
+    return _with_whole(chart, "whole rate", is_limited)
 
 
 def _estimate(scenario: Scenario) -> list[TimeChart]:
@@ -128,16 +115,17 @@ def _estimate(scenario: Scenario) -> list[TimeChart]:
         error, sigma = estimate_error_and_sigma_deg(batch)
         return np.hstack([error, 3.0 * sigma])
 
+    is_limited = "settled_estimate_max_deg" in limits_of(scenario)
     chart = TimeChart(
         "Estimate error",
         "About the body axes, within the filter's own 3-sigma band; zero while there is no "
-        "estimate. The largest values are off the scale: double-click to see them.",
+        "estimate.",
         "deg",
         [*XYZ, *names("{} 3-sigma")],
         error_and_band,
-        style={"paired": True, "bands": True},
+        style={"paired": True, "bands": True, "fit_settled": is_limited},
     )
-    return [chart] if scenario.file.sensors else []
+    return [_with_whole(chart, "whole angle", is_limited)] if scenario.file.sensors else []
 
 
 def _actuators(scenario: Scenario) -> list[TimeChart]:
@@ -147,12 +135,11 @@ def _actuators(scenario: Scenario) -> list[TimeChart]:
         listed = ", ".join(dict.fromkeys(f"{value:g}" for value in limit))
         return TimeChart(
             title,
-            f"As a share of the limit, {listed} {of}.",
-            "% of the limit",
+            f"As a share of the full range, {listed} {of}.",
+            "%",
             labels,
             lambda batch: 100.0 * actuator_use(scenario, batch)[key],
-            {"limit": 100.0},
-            {"signed": True},
+            {"signed": True, "lines": [FULL_RANGE]},
         )
 
     def unlimited(channel: Channel, labels: list[str]) -> TimeChart:
@@ -163,9 +150,11 @@ def _actuators(scenario: Scenario) -> list[TimeChart]:
             else (channel.title, channel.unit, 1.0)
         )
         columns = names(channel.column, labels)
-        return TimeChart(
+        parts = TimeChart(
             title, "In body axes.", unit, labels, lambda batch: stacked(batch, columns) / per_unit
         )
+        is_limited = channel is CHARGE and "charge_offset_m" in limits_of(scenario)
+        return _with_whole(parts, "whole offset", is_limited)
 
     charts, file = [], scenario.file
     craft = true_actuators(file)

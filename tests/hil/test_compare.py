@@ -4,7 +4,8 @@ import shutil
 
 import pytest
 
-from tests.hil.test_report import MARKUP, needs_chromium, rendered
+from tests.browser import needs_chromium
+from tests.pages import MARKUP, holds_up, rows_of
 from tests.support import ROOT, hil, sets
 
 pytestmark = pytest.mark.slow
@@ -44,13 +45,19 @@ def test_it_gives_each_run_s_own_figures_and_the_keys_that_differ(runs, tmp_path
 def test_in_a_browser_it_overlays_a_released_run_and_names_stay_text(runs, tmp_path):
     released = shutil.copytree(ROOT / "tests/data/847c067/run", tmp_path / "strong")
     assert hil("compare", *runs, released, "--out", tmp_path / "page.html").status == 0
-    elements, console = rendered(tmp_path / "page.html", tmp_path / "profile")
-    error = next(part for part in elements.split("<section>") if "<h2>Pointing error" in part)
-    assert console == []
-    assert len(re.findall(r'class="js-line" d="M[^"]{30}', error)) == 3
-    assert f"{tmp_path.name}/strong" in elements
-    assert 'id="injected"' not in elements
-    assert 'href="x"' not in elements
+    page = holds_up(tmp_path / "page.html")
+    assert page("$$('#chart-1 .entry').map((each) => each.innerText)")[:3] == [
+        *(f"{folder.parent.name}/{folder.name}" for folder in (*runs, released))
+    ]
+    settled = next(row for row in rows_of(page, "Figures") if row[0].endswith(" settled_max_deg"))
+    least = min(settled[1:], key=lambda text: float(text.split()[0].replace("\N{EN DASH}", "inf")))
+    row = "$$('tr').findLast((row) => row.querySelector('code')?.innerText === 'settled_max_deg')"
+    assert page(f"[...{row}.querySelectorAll('.best')].map((each) => each.innerText)") == [least]
+    runs_drawn = "PLOTS.map(({ data }) => data.filter((t) => t.visible).map((t) => t.meta))"
+    weak = f"{next(iter(runs)).parent.name}/&lt;a href=x&gt;weak"
+    assert all(weak in drawn for drawn in page(runs_drawn)[:4])
+    page("$$('#chart-3 .entry')[1].click()")
+    assert not any(weak in drawn for drawn in page(runs_drawn))
 
 
 def test_bad_input_is_named_and_nothing_is_overwritten(runs, tmp_path):

@@ -5,7 +5,8 @@ from groundsim.truth import REALISTIC
 from hil.analysis.trials import trials_for
 from hil.analysis.variants import variant
 from hil.scenario.shipped import shipped as shipped_files
-from tests.hil.test_report import needs_chromium, rendered
+from tests.browser import needs_chromium
+from tests.pages import holds_up
 from tests.support import hil, shipped
 
 OFF_CENTRE = {
@@ -103,5 +104,4 @@ def test_the_page_is_made_again_for_the_same_figure(tmp_path):
     scenario, out = api.load_scenario("wheels-nadir", BRIEF), tmp_path / "why"
     found = api.explain(scenario, figure="wheel_momentum_fraction", out=out).summary
     assert hil("report", out, "--json").json["causes"] == found["causes"] != []
-    elements, console = rendered(out / "report.html", tmp_path / "profile")
-    assert (console, elements.count('class="trace bars"')) == ([], 1)
+    assert holds_up(out / "report.html")("$$('.trace.bars').length") == 1

@@ -6,8 +6,9 @@ from flightsw.environment.sunlight import sun_i_au
 from hil.errors import InputError
 from hil.scenario.target_files import parse_targets
 from hil.scenario.text_files import read_text
+from tests.browser import needs_chromium
 from tests.hil.test_links import assert_same_as_fused
-from tests.hil.test_report import MARKUP, needs_chromium, rendered
+from tests.pages import MARKUP, holds_up
 from tests.support import EMPTY_SPACE, PYRAMID, custom, flown, hil, sets, shipped
 
 TEN_ARCSEC = 10 / 3600
@@ -260,15 +261,12 @@ def test_with_real_sensors_a_slew_waits_for_the_attitude():
 @pytest.mark.slow
 @needs_chromium
 def test_the_report_shows_track_targets_and_timeline(tmp_path):
-    (tmp_path / "t.csv").write_text(f'name,lat,lon\n"{MARKUP}<a href=x>y</a>",23,6\n')
+    (tmp_path / "t.csv").write_text(f'name,lat,lon\n"{MARKUP}",23,6\n')
     changes = sets(f"guidance.targets_file={tmp_path / 't.csv'}", "duration_s=400")
     hil("run", "imaging-pass", "--link", "fused", "--out", tmp_path / "r", *changes)
-    elements, console = rendered(tmp_path / "r/report.html", tmp_path / "profile")
-    assert console == []
-    assert elements.count('class="trace bars"') == 2
-    assert "Ground track and targets" in elements
-    assert 'href="x"' not in elements
-    assert 'id="injected"' not in elements
+    page = holds_up(tmp_path / "r/report.html")
+    assert page("$$('.trace.bars').length") == 2
+    assert "Ground track and targets" in page("document.body.innerText")
 
 
 CLEAN = [

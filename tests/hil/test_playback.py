@@ -1,21 +1,18 @@
 """The playback, worked as a user would in a browser with no WebGL and no network."""
 
-import html
-import json
-import re
-
 import numpy as np
 import pytest
 
 from flightsw.environment.sunlight import sun_i_au
-from hil.record.folder import open_run_folder
-from tests.hil.test_report import needs_chromium, rendered
-from tests.support import hil, telemetry_of
+from hil.record.folder import EVENTS, TELEMETRY, open_run_folder
+from tests.browser import needs_chromium, opened
+from tests.pages import holds_up, rows_of
+from tests.support import hil, rotation, telemetry_of
 
 pytestmark = [needs_chromium, pytest.mark.slow]
 
 # Each step acts through the page's own controls, and then notes what is on the screen.
-USER = """<script>(async () => {
+USER = """(async () => {
   const wait = (ms) => new Promise((done) => setTimeout(done, ms));
   const $ = (selector) => document.querySelector(selector);
   const set = (selector, value, event) => {
@@ -63,27 +60,24 @@ USER = """<script>(async () => {
   seen.zoomed = look();
   $("#worst").click();
   seen.worst = look();
-  set("#speed", 10, "change");
+  set("#speed", 0.3, "change");
   $("#play").click();
-  await wait(400);
+  while (now_s < seen.worst.clock + 0.1) await wait(10);
   seen.playing = look();
-  await wait(2500);
+  set("#speed", 100, "change");
+  while (timer !== null) await wait(10);
   seen.ended = look();
-  document.body.append(Object.assign(document.createElement("pre"),
-    { id: "seen", textContent: JSON.stringify(seen) }));
-})();</script>"""
+  return seen;
+})()"""
 
 
 @pytest.fixture(scope="module")
 def played(tmp_path_factory):
     path = tmp_path_factory.mktemp("playback")
     hil("run", "slew-keep-out", "--link", "fused", "--out", path / "run")
-    page = (path / "run/report.html").read_text("utf-8")
-    (path / "used.html").write_text(page + USER, "utf-8")
-    flags = "--disable-3d-apis", "--virtual-time-budget=8000", "--window-size=1200,900"
-    elements, console = rendered(path / "used.html", path / "profile", *flags)
-    assert console == []
-    seen = json.loads(html.unescape(re.search('<pre id="seen">(.*?)</pre>', elements)[1]))
+    page = opened(path / "run/report.html")
+    seen = page(USER)
+    assert page.complaints == []
     return seen, open_run_folder(path / "run")
 
 
@@ -138,3 +132,33 @@ def test_it_plays_on_from_the_worst_moment_and_stops_at_the_end(played):
     )
     assert (worst["clock"] < playing["clock"] < 45, playing["button"]) == (True, "Pause")
     assert (ended["clock"], ended["button"]) == (45, "Play")
+
+
+def test_an_interrupted_run_holds_up_and_its_spin_plays_between_far_frames(tmp_path):
+    hil("run", "move-ii", "--link", "fused", "--out", path := tmp_path / "run")
+    events, telemetry = (
+        (path / EVENTS).read_text().splitlines(True),
+        (path / TELEMETRY).read_bytes(),
+    )
+    (path / EVENTS).write_text("".join(line for line in events if "run_ended" not in line))
+    (path / TELEMETRY).write_bytes(telemetry[:-1000])
+    hil("report", path)
+    page, data = holds_up(path / "report.html"), telemetry_of(open_run_folder(path))
+    assert "INTERRUPTED" in page("$('h1').innerText")
+    row, reason = rows_of(page, "Requirements")
+    assert (row[-2:], reason) == (["\N{EN DASH}", "not met"], ["the run is not complete"])
+
+    rows = np.arange(-200, -100)
+    states = page(f"{data['t_s'][rows].tolist()}.map((time_s) => stateAt(time_s, true))")
+    played, goals = (rotation([each[key] for each in states]) for key in ("q_ib", "goal_q_ib"))
+    assert page("FRAMES.slice(-30).some((frame, k, some) => k && !joined(some[k - 1], frame))")
+    assert np.degrees((played.inv() * data.attitude[rows]).magnitude()).max() < 2
+    assert np.degrees((played.inv() * goals).magnitude()).max() < 2
+
+    page("FRAMES.forEach((frame) => (frame.rate_b_rad_s = [0, 0, 0]))")  # as if it had not spun
+    gap_s = page(
+        "FRAMES.findLast((frame, k) => FRAMES[k + 1] && !joined(frame, FRAMES[k + 1])).t_s"
+    )
+    note = page(f"$('#play').click(), seek({gap_s} + 1), $('#sparse').innerText")
+    page("$('#play').click()")
+    assert note.startswith("Frames are")

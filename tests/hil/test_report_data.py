@@ -1,7 +1,6 @@
 """What the pages are given to draw, held against SciPy and the telemetry."""
 
 import base64
-import json
 import re
 import shutil
 from types import SimpleNamespace
@@ -28,6 +27,7 @@ from hil.report.page import write_report
 from hil.report.playback import FRAMES, Playback
 from hil.report.run import run_page
 from hil.running.runner import fly
+from tests.pages import charts_in
 from tests.support import ROOT, hil, quaternions, rotation, sets, shipped, telemetry_of, vectors
 
 
@@ -127,12 +127,12 @@ def test_no_curve_of_a_search_rises():
 
 def test_a_few_tumbles_do_not_flatten_the_other_runs():
     errors_deg = np.array([*np.linspace(1, 3, 97), 170, 175, 180, np.nan])
-    (histogram,) = _histogram(errors_deg, True)
+    (histogram,) = _histogram(errors_deg, "max_deg")
     counts = histogram["traces"][0]["y"]
     assert (sum(counts), max(counts) < 40) == (100, True)
     assert _boxes({"max_deg": [1, 1.5, 2, 2.5, 180]})[0]["xaxis"]["type"] == "log"
-    assert "xaxis" not in _boxes({"max_deg": [1, 1.5, 2, 2.5, 3]})[0]
-    assert _histogram(np.array([np.nan]), True) == _boxes({}) == []
+    assert "type" not in _boxes({"max_deg": [1, 1.5, 2, 2.5, 3]})[0]["xaxis"]
+    assert _histogram(np.array([np.nan]), "max_deg") == _boxes({}) == []
 
 
 @pytest.mark.slow
@@ -141,8 +141,9 @@ def test_the_keep_out_slew_is_in_sunlight_and_its_angle_is_charted(slew):
     cosines = slew.data.attitude.apply([0, 0, 1]) @ sun / np.linalg.norm(sun)
     chart = slew.charts["Angle to each keep-out cone"]
     assert slew.data["sunlit"].all()
-    assert_allclose(chart["series"][0]["y"], np.degrees(np.arccos(cosines)), atol=2e-3)
-    assert chart["floors"] == [35]
+    assert_allclose(chart["series"][0]["y"], angles := np.degrees(np.arccos(cosines)), atol=2e-3)
+    assert [line["y"] for line in chart["lines"]] == [35]
+    assert chart["marks"]["moments"][0]["x"] == pytest.approx(0.1 * angles.argmin(), abs=0.11)
 
 
 @pytest.mark.slow
@@ -179,7 +180,8 @@ def test_frames_are_few_but_close_through_a_tumble(failure, batch, rate_deg_s):
         playback.add({name: values[first : first + batch] for name, values in data.items()})
     frames = playback.frames()
     spacing_deg = max(0.25, 2 * frames["turned_deg"][-1] / FRAMES)
-    assert len(frames["t_s"]) <= 2 * FRAMES + 2
+    changes = sum(np.count_nonzero(np.diff(data[name])) for name in ("mode", "sunlit"))
+    assert len(frames["t_s"]) <= 2 * FRAMES + 2 + 2 * changes
     assert np.diff(frames["turned_deg"]).max() <= spacing_deg + 0.5 * (rate_deg_s + 2)
     assert np.diff(frames["t_s"]).max() <= 0.5 * np.ceil(ticks / FRAMES)
 
@@ -246,8 +248,7 @@ def test_a_board_s_text_and_values_are_shown_as_text_and_bounded(tmp_path):
     assert "left out" in console
     assert len(console) < 33_000
     assert "&lt;u&gt;drag&lt;/u&gt; won" in page
-    charts = json.loads(re.search(r"const CHARTS = (.*), LAND = ", page)[1])
-    (series,) = next(chart for chart in charts if chart["title"] == "Board: <i>load")["series"]
+    (series,) = charts_in(tmp_path / "report.html")["Board: <i>load"]["series"]
     assert (series["name"], series["y"][6:9]) == ("board_&lt;i&gt;load", [12, None, 16])
 
 
@@ -275,20 +276,18 @@ def test_six_orbits_with_everything_fitted_stay_under_8_mb(tmp_path):
 
 @pytest.mark.slow
 def test_an_analysis_draws_its_envelope_and_a_released_one_does_without(tmp_path):
-    def charts(folder):
-        page = (folder / "report.html").read_text("utf-8")
-        return {c["title"]: c for c in json.loads(re.search("const CHARTS = (.*), LAND", page)[1])}
-
     changes = sets("duration_s=400", "dispersions.initial={rate_deg_s={plus_minus=[1,1,1]}}")
     options = "--runs", 6, "--workers", 1, "--out", tmp_path / "new", "--json"
     envelope = hil("analyze", "montecarlo", "wheels-nadir", *changes, *options).json["envelope"]
-    chart = charts(tmp_path / "new")["Pointing error over time"]
+    chart = charts_in(tmp_path / "new/report.html")["Pointing error over time"]
     drawn = [series["y"] for series in chart["series"]]
     assert drawn == [envelope[key] for key in ("median_deg", "p95_deg", "max_deg")]
-    assert (chart["limits"], chart["marks"]["settled"]) == ({"settled_max_deg": 0.01}, 300)
+    assert [(line["y"], line["spans"]) for line in chart["lines"]] == [(0.01, [[300, 400]])]
     released = shutil.copytree(ROOT / "tests/data/847c067/analysis", tmp_path / "released")
     assert hil("report", released).status == 0
-    assert {"Histogram", "Pointing error over time"} & set(charts(released)) == {"Histogram"}
+    assert {"Histogram", "Pointing error over time"} & set(charts_in(released / "report.html")) == {
+        "Histogram"
+    }
 
 
 @pytest.mark.slow

@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 
 import hil as api
 from hil.analysis.grid import Grid, parse_axis, value_text
+from tests.browser import needs_chromium
 from tests.hil.test_orbit_files import ONE, TWO
-from tests.hil.test_report import needs_chromium, rendered
+from tests.pages import holds_up
 from tests.support import hil, sets, start, wait_until
 
 BRIEF = {"duration_s": 200, "settle_s": 180, "requirements.settled_max_deg": 0.1}
@@ -122,7 +123,9 @@ def test_the_page_draws_the_grid_and_is_made_again(tmp_path):
     assert [row["passed"] for row in found["rows"]] == [False] * 4 + [True] * 4
     (tmp_path / "sweep/report.html").unlink()
     assert hil("report", tmp_path / "sweep", "--json").json["rows"] == found["rows"]
-    elements, console = rendered(tmp_path / "sweep/report.html", tmp_path / "profile")
-    assert (console, elements.count('class="hm"')) == ([], 2)
-    assert "4 of 8 cells pass" in elements
-    assert 'href="x"' not in elements
+    page = holds_up(tmp_path / "sweep/report.html")
+    assert page("$$('.hm').length") == 1
+    assert "4 of 8 cells pass" in page("$('h1').innerText")
+    tried = [value_text(value) for value in next(iter(TORQUES.values()))]
+    for chart in (1, 2):
+        assert page(f"$$('#chart-{chart} .xtick').map((tick) => tick.textContent)") == tried

@@ -2,34 +2,43 @@
 const plotArea = (plot) => plot.querySelector(".nsewdrag").getBoundingClientRect();
 
 class Cursors {
-  constructor(seek) {
+  // `seek` moves the playback, and `now` tells where it is.
+  constructor(seek, now) {
     this.marks = PLOTS.flatMap((plot, index) => {
       const { marks, map } = CHARTS[index];
       if (!marks && !map) return [];
-      const element = plot.appendChild(Object.assign(document.createElement("div"), { className: map ? "spot" : "cursor" }));
-      plot.on("plotly_afterplot", () => this.state && this.show(this.state));
-      if (marks) Cursors.seekOnClick(plot, seek);
-      return [{ plot, element, map }];
+      const element = plot.appendChild(made("div", { className: map ? "spot" : "cursor" }));
+      const mark = { plot, element, map };
+      plot.on("plotly_afterplot", () => this.state && this.show(this.state, [mark]));
+      if (marks) Cursors.seekOnClick(plot, seek, now);
+      return [mark];
     });
   }
 
-  // Plotly's own click event comes only near a data point.
-  static seekOnClick(plot, seek) {
-    let pressedX;
-    plot.addEventListener("pointerdown", ({ clientX }) => (pressedX = clientX));
-    plot.addEventListener("click", ({ target, clientX }) => {
-      const dragged = Math.abs(clientX - pressedX) > 4;
-      if (dragged || !target.classList.contains("nsewdrag")) return;
+  // Plotly's own click event comes only near a data point. A double click takes back what its first half did.
+  static seekOnClick(plot, seek, now) {
+    let pressed = {};
+    let before_s;
+    const press = ({ clientX, clientY, detail }) => {
+      pressed = { clientX, clientY, again: detail > 1 };
+      if (detail === 2 && before_s !== undefined) seek(before_s);
+      before_s = undefined;
+    };
+    plot.addEventListener("mousedown", press, true);
+    plot.addEventListener("click", ({ target, clientX, clientY }) => {
+      const dragged = Math.hypot(clientX - pressed.clientX, clientY - pressed.clientY) > 4;
+      if (dragged || pressed.again || !target.classList.contains("nsewdrag")) return;
       const [area, [start, end]] = [plotArea(plot), plot.layout.xaxis.range];
+      before_s ??= now();
       seek(start + ((end - start) * (clientX - area.left)) / area.width);
     });
   }
 
-  show(state) {
+  show(state, marks = this.marks) {
     this.state = state;
     const share = (value, [low, high]) => (value - low) / (high - low);
-    const boxes = this.marks.map(({ plot }) => [plotArea(plot), plot.getBoundingClientRect()]);
-    this.marks.forEach(({ plot, element, map }, k) => {
+    const boxes = marks.map(({ plot }) => [plotArea(plot), plot.getBoundingClientRect()]);
+    marks.forEach(({ plot, element, map }, k) => {
       const [area, whole] = boxes[k];
       const across = share(map ? state.longitude_deg : state.t_s, plot.layout.xaxis.range);
       const down = map ? 1 - share(state.latitude_deg, plot.layout.yaxis.range) : 0;

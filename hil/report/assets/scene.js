@@ -4,6 +4,9 @@ const EARTH_RADIUS_M = 6378137;
 const CRAFT_RADIUS = { box: 0.52, panels: 0.75 }; // of the sphere's
 const TILES = 5;
 
+// The axes in which the viewer stands still, for the view "orbital" or "inertial".
+const viewFrame = (state, view) => (view === "inertial" ? AXES : [cross(state.normal_i, state.up_i), state.normal_i, state.up_i]);
+
 class Scene {
   constructor(canvas, craft) {
     Object.assign(this, { canvas, craft, longitude: -1.05, latitude: 0.35 });
@@ -13,7 +16,7 @@ class Scene {
       return { center_m: times(sign, edge(0)), half_length_m: times(sign, edge(1)), half_width_m: edge(2), box: true };
     });
     this.plates = [...faces, ...craft.panels];
-    const reach_m = largest(this.plates.flatMap((plate) => Scene.corners(plate, -1, -1, 2).map((corner) => Math.hypot(...corner))));
+    const reach_m = Math.max(...this.plates.flatMap((plate) => Scene.corners(plate, -1, -1, 2).map((corner) => Math.hypot(...corner))));
     this.perMetre = Math.min(CRAFT_RADIUS.box / Math.hypot(...craft.half_box_m), CRAFT_RADIUS.panels / reach_m);
   }
 
@@ -25,6 +28,20 @@ class Scene {
   static liesOn(panel, face) {
     const height = (corner) => dot(corner, face.center_m) / dot(face.center_m, face.center_m);
     return Scene.corners(panel, -1, -1, 2).every((corner) => Math.abs(height(corner) - 1) < 0.15);
+  }
+
+  // Lets a drag or the arrow keys turn the view.
+  steer(redraw) {
+    const turn = (across, down) => {
+      this.longitude -= across / 150;
+      this.latitude = clamp(this.latitude + down / 150, -Math.PI / 2, Math.PI / 2);
+      redraw();
+    };
+    const steps = { ArrowLeft: [-20, 0], ArrowRight: [20, 0], ArrowUp: [0, -20], ArrowDown: [0, 20] };
+    this.canvas.tabIndex = 0;
+    this.canvas.onpointerdown = ({ target, pointerId }) => target.setPointerCapture(pointerId);
+    this.canvas.onpointermove = ({ buttons, movementX, movementY }) => buttons && turn(movementX, movementY);
+    this.canvas.onkeydown = (event) => steps[event.key] && (event.preventDefault(), turn(...steps[event.key]));
   }
 
   // An inertial vector as the viewer sees it: right, up, and toward the viewer.
@@ -156,7 +173,7 @@ class Scene {
     for (const { tip, colour, text } of this.labels.reverse()) {
       const [[x, y], half, outward] = [this.pixel(tip), this.context.measureText(text).width / 2, Math.atan2(-tip[1], tip[0])];
       const spots = [0, 1, -1, 2, -2, 3, -3, 4].map((k) => outward + (k * Math.PI) / 4).map((a) => [x + (half + 14) * Math.cos(a), y + 19 * Math.sin(a)]);
-      const free = ([px, py]) => taken.every(([tx, ty, other]) => Math.abs(px - tx) > half + other + 3 || Math.abs(py - ty) > 13);
+      const free = ([px, py]) => Math.abs(px - this.middle[0]) + half < this.middle[0] && taken.every(([tx, ty, other]) => Math.abs(px - tx) > half + other + 3 || Math.abs(py - ty) > 13);
       const spot = spots.find(free) || spots[0];
       taken.push([...spot, half]);
       this.context.fillStyle = colour;

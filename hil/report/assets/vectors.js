@@ -19,6 +19,10 @@ function rotate([w, ...part], a) {
   return sum(a, times(w, twice), cross(part, twice));
 }
 
+const conjugate = ([w, x, y, z]) => [w, -x, -y, -z];
+const product = ([w, ...a], [v, ...b]) => [w * v - dot(a, b), ...sum(times(w, b), times(v, a), cross(a, b))];
+const turnBy = (angles) => [Math.cos(Math.hypot(...angles) / 2), ...times(Math.sin(Math.hypot(...angles) / 2), unit(angles))];
+
 // Right, up, and toward a viewer who looks at the origin from this longitude and latitude.
 function viewAxes(longitude, latitude) {
   const toward = spherical(longitude, latitude);
