@@ -17,7 +17,7 @@ FAULTS = r"""() => {
   const isBroken = (cell) => {
     const texts = document.createTreeWalker(cell, NodeFilter.SHOW_TEXT), range = new Range();
     for (let text; (text = texts.nextNode()); ) {
-      for (const number of text.data.matchAll(/(?<=^|\s)[-+−]?\d[\d.]*(e[-+]\d+)?(?=$|[\s,])/g)) {
+      for (const number of text.data.matchAll(/(?<=^|\s)[-+\u2212]?\d[\d.]*(e[-+]\d+)?(?=$|[\s,])/g)) {
         range.setStart(text, number.index);
         range.setEnd(text, number.index + number[0].length);
         if (range.getClientRects().length > 1) return true;

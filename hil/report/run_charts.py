@@ -10,7 +10,7 @@ from flightsw.messages.channels import CHANNELS, CHARGE, Channel
 from hil.metrics.actuators import actuator_use
 from hil.metrics.figures import estimate_error_and_sigma_deg
 from hil.metrics.summary import limits_of
-from hil.record.columns import ANGLES, DISTURBANCES, XYZ, names, true_actuators, wheel_numbers
+from hil.record.columns import ANGLES, XYZ, disturbances, names, true_actuators, wheel_numbers
 from hil.record.telemetry import Batch, stacked
 from hil.report import geometry
 from hil.report.charts import TimeChart, as_text
@@ -32,7 +32,7 @@ def time_charts(scenario: Scenario, columns: Collection[str]) -> list[TimeChart]
         *_estimate(scenario),
         *sensor_charts(scenario, columns),
         *_actuators(scenario),
-        _disturbances(),
+        _disturbances(scenario),
         *_board(columns),
     ]
 
@@ -171,12 +171,14 @@ def _actuators(scenario: Scenario) -> list[TimeChart]:
     return charts
 
 
-def _disturbances() -> TimeChart:
+def _disturbances(scenario: Scenario) -> TimeChart:
+    sources = disturbances(scenario.file)
+
     def sizes(batch: Batch) -> Array:
-        torques = [stacked(batch, names(f"{source}_torque_{{}}_nm")) for source in DISTURBANCES]
+        torques = [stacked(batch, names(f"{source}_torque_{{}}_nm")) for source in sources]
         return np.asarray(np.linalg.norm(torques, axis=2).T)
 
-    labels = [source.replace("_", " ") for source in DISTURBANCES]
+    labels = [source.replace("_", " ") for source in sources]
     note = "The size of each. One that is zero throughout is not drawn."
     return TimeChart("Disturbance torques", note, "N m", labels, sizes, style={"log": True})
 

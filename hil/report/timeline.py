@@ -13,6 +13,7 @@ from hil.scenario.resolved import Scenario
 _MOST_MARKS = 200
 """Of each kind. More would hide the curves, and slow the page."""
 _MOST_PLAN_MARKS, _MOST_MODE_CHANGES = 40, 5000
+_MOMENTS = {"burn_started": "burn", "deployment": "deployment"}
 
 
 class Timeline:
@@ -58,6 +59,11 @@ class Timeline:
                 if slew["start_s"] <= self.end_s
             ],
             "replans": [time_s for time_s in plans_s if isinstance(time_s, int | float)],
+            "moments": [
+                {"x": event["t_s"], "text": _MOMENTS[event["event"]]}
+                for event in events
+                if event["event"] in _MOMENTS
+            ],
             "faults": [
                 {"x": fault.at_s, "text": f"{fault.part} {fault.kind}"}
                 for fault in scenario.file.faults

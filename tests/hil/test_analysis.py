@@ -10,8 +10,9 @@ from scipy import stats
 from hil.analysis.campaigns import dkw_runs
 from hil.analysis.space import space_of
 from hil.analysis.statistics import confident_rank
+from tests.browser import needs_chromium
 from tests.hil.test_orbit_files import ONE, TWO
-from tests.hil.test_report import needs_chromium, rendered
+from tests.pages import holds_up
 from tests.support import flown, hil, sets, shipped, start, wait_until
 
 QUICK = "wheels-nadir", "duration_s=400"
@@ -103,11 +104,10 @@ def test_the_three_readings_are_those_of_the_runs_own_samples(montecarlo):
 
 @pytest.mark.slow
 @needs_chromium
-def test_the_report_draws_in_a_browser(montecarlo, tmp_path):
+def test_the_report_draws_in_a_browser(montecarlo):
     assert hil("report", montecarlo[0], "--json").json["ecss"] == montecarlo[1]["ecss"]
-    elements, console = rendered(montecarlo[0] / "report.html", tmp_path)
-    assert console == []
-    assert (elements.count('class="trace bars"'), elements.count('class="trace boxes"')) == (2, 1)
+    page = holds_up(montecarlo[0] / "report.html")
+    assert page("[$$('.trace.bars').length, $$('.trace.boxes').length]") == [2, 1]
 
 
 @pytest.mark.slow

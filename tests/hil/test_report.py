@@ -74,8 +74,9 @@ def test_each_limit_has_plain_words_a_margin_and_a_line_on_its_chart(page, faile
 def test_a_time_in_a_table_goes_to_that_tick_and_its_mode(page, failed):
     data = telemetry_of(open_run_folder(failed[0].parent))
     assert np.ceil(len(data["t_s"]) / 2000) > 2  # so most ticks are no frame
-    seen = page("""$$("[data-t]").map((link) => (link.click(), [Number(link.innerText),
-      parseFloat($("#clock").innerText), link.closest("tr").innerText, $("#readings").innerText]))""")
+    seen = page("""$$("[data-t]").map((link) => (link.click(), [
+      Number(link.innerText), parseFloat($("#clock").innerText),
+      link.closest("tr").innerText, $("#readings").innerText]))""")
     assert all(clock == np.ceil(2 * linked) / 2 for linked, clock, _, _ in seen)
     changes = [(re.search(r"→ (\w+)", row), readings) for _, _, row, readings in seen]
     changes = [(to[1], re.search(r"mode\s+(\w+)", readings)[1]) for to, readings in changes if to]
@@ -122,9 +123,8 @@ def test_the_keyboard_reaches_the_times_the_legends_and_the_view(page):
 
 def test_it_prints_whole_on_a4_and_is_as_before_afterwards(page):
     opening = page(VIEW)
-    page(
-        f"addEventListener('beforeprint', () => (window.onPaper = [({FAULTS})(), document.querySelector('details').open]))"
-    )
+    look = f"[({FAULTS})(), document.querySelector('details').open]"
+    page(f"addEventListener('beforeprint', () => (window.onPaper = {look}))")
     sizes = re.findall(rb"/MediaBox \[0 0 ([\d.]+) ([\d.]+)\]", page.pdf())
     assert page("onPaper") == [[], True]
     assert 4 <= len(sizes) <= 10

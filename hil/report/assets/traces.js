@@ -7,7 +7,7 @@ const SETTLED_COLOUR = "#13612f";
 const QUIET_COLOUR = "#5b6675";
 const LIMIT_DASHES = ["9px,4px", "3px,3px", "10px,3px,2px,3px", "16px,3px"];
 const BANDS = { eclipses: "rgba(90,105,135,0.11)", passes: "rgba(204,121,167,0.2)", slews: "rgba(230,159,0,0.12)" };
-const MOST_LABELLED_FAULTS = 8;
+const MOST_LABELLED = 8;
 
 function seriesTraces(chart) {
   const parts = chart.series.length - Boolean(chart.whole);
@@ -75,8 +75,8 @@ function markShapes(marks, [first, last]) {
       font: { color, size: 11 },
     },
   });
-  const faults = (marks.faults || []).filter(({ x }) => x >= first && x <= last);
-  const named = (fault) => (faults.length > MOST_LABELLED_FAULTS ? "" : faults.filter(({ x }) => x === fault.x).map(({ text }) => text).join(", "));
+  const [faults, moments] = [marks.faults, marks.moments].map((each = []) => each.filter(({ x }) => x >= first && x <= last));
+  const named = (fault) => (faults.length > MOST_LABELLED ? "" : faults.filter(({ x }) => x === fault.x).map(({ text }) => text).join(", "));
   // All the bands of a kind make one shape, as Plotly is slow with many.
   const bands = (spans, fillcolor) => {
     const path = spans.filter(([start, end]) => end >= first && start <= last).map(([start, end]) => `M${start},0H${end}V1H${start}Z`).join("");
@@ -86,7 +86,7 @@ function markShapes(marks, [first, last]) {
     ...(marks.replans || []).map((x) => ({ ...upright(x, { color: "#9aa4b2", dash: "dot", width: 1 }), layer: "below" })),
     ...(marks.settled > 0 ? [labelled(marks.settled, "settled", SETTLED_COLOUR, "solid", "bottom")] : []),
     ...faults.map((fault) => labelled(fault.x, named(fault), LIMIT_COLOUR, "solid", "top")),
-    ...(marks.moments || []).map(({ x, text }, k) => labelled(x, " <br>".repeat(1 + (k % 3)) + text, QUIET_COLOUR, "dot", "top")),
+    ...moments.map(({ x, text }, k) => labelled(x, moments.length > MOST_LABELLED ? "" : " <br>".repeat(1 + (k % 3)) + text, QUIET_COLOUR, "dot", "top")),
   ];
   return [...Object.entries(BANDS).flatMap(([kind, colour]) => bands(marks[kind] || [], colour)), ...lines.filter(({ x0 }) => x0 >= first && x0 <= last)];
 }
