@@ -21,7 +21,11 @@ DESK, PHONE = 1280, 390
 _FLAGS = (
     *("--headless", "--disable-gpu", "--disable-3d-apis", "--disable-quic", "--no-first-run"),
     *("--disable-sync", "--disable-background-networking", "--disable-component-update"),
-    *("--host-resolver-rules=MAP * ~NOTFOUND", "--remote-debugging-pipe", "--hide-scrollbars"),
+    *(
+        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+        "--remote-debugging-pipe",
+        "--hide-scrollbars",
+    ),
     *["--no-sandbox"] * (os.geteuid() == 0),
 )
 _KEYS = {"Tab": 9, "Enter": 13, "ArrowLeft": 37, "ArrowUp": 38, "ArrowRight": 39}
@@ -99,11 +103,12 @@ class Browser:
         return message
 
     def open(self, path, width=DESK):
+        """A file, or the address of a server that the test has started."""
         self.send("Page.navigate", url="about:blank")
         self._emulate(width)
         self.path, self.complaints = path, []
-        self.send("Page.navigate", url=path.as_uri())
-        self.until("location.protocol === 'file:' && document.readyState === 'complete'")
+        self.send("Page.navigate", url=path if isinstance(path, str) else path.as_uri())
+        self.until("location.href !== 'about:blank' && document.readyState === 'complete'")
         self.settle()
         return self
 

@@ -35,7 +35,7 @@ FAULTS = r"""() => {
     return area.width < 0.45 * chart.clientWidth || area.height < 40;
   });
   check(".chart", "empty", (chart) => !all(".js-line, .point, .box, .hm", chart).length);
-  check(".chart", "no ticks", (chart) => all(".xtick", chart).length < 1);
+  check(".chart", "no ticks", (chart) => !all(".xtick", chart).some((tick) => tick.textContent));
   check("canvas", "stretched", ({ width, height, clientWidth, clientHeight }) =>
     Math.abs(width / height - clientWidth / clientHeight) > 0.02 || clientHeight < 100);
   check("#injected, [href=x]", "markup was obeyed", () => true);

@@ -20,7 +20,7 @@ from hil.report.page import rendered
 from hil.report.requirements import WORDINGS, amount, with_limits
 from hil.report.run_charts import FULL_RANGE
 from hil.report.thinning import in_blocks
-from hil.report.timeline import Timeline
+from hil.report.timeline import Timeline, bars
 from hil.scenario.resolved import Scenario
 
 MOST_RUNS = 8
@@ -55,7 +55,7 @@ def compare_runs(folders: list[RunFolder]) -> tuple[Summary, str]:
     ]
     figures = [
         {
-            key: value
+            key if key in WORDINGS else f"{group}.{key}": value
             for group in _GROUPS
             for key, value in run[group].items()
             if value is not None and not isinstance(value, list | dict)
@@ -72,6 +72,7 @@ def compare_runs(folders: list[RunFolder]) -> tuple[Summary, str]:
         requirements=_side_by_side([{r["name"]: r for r in run["requirements"]} for run in runs]),
         figures=_side_by_side(figures),
         setting=_setting,
+        limited=WORDINGS,
         best=lambda name, values: _best(name, values, runs),
     )
     return result, page
@@ -86,7 +87,7 @@ def _best(name: str, values: list[Any], runs: list[Summary]) -> list[bool]:
     whole = [run["status"] == "complete" for run in runs]
     rivals = [value for value, counts in zip(values, whole, strict=True) if counts]
     measured = [value for value in rivals if value is not None]
-    if name not in WORDINGS or len({amount(name, value) for value in measured}) < 2:
+    if len({amount(name, value) for value in measured}) < 2:
         return [False] * len(runs)
     least = amount(name, min(measured))  # those that read alike are alike
     return [w and amount(name, value) == least for value, w in zip(values, whole, strict=True)]
@@ -169,9 +170,7 @@ def _lines(charts: list[Chart]) -> list[dict[str, Any]]:
 
 def _mode_chart(modes: dict[str, dict[str, list[list[float]]]], marks: dict[str, Any]) -> Chart:
     traces = [
-        {"type": "bar", "orientation": "h", "name": mode, "meta": run, "y": [run] * len(spans)}
-        | {"base": [start_s for start_s, _ in spans], "x": np.diff(spans).ravel().tolist()}
-        | {"marker": {"color": _MODE_COLOURS.get(mode, "#444444")}}
+        bars(run, spans, _MODE_COLOURS.get(mode, "#444444")) | {"name": mode, "meta": run}
         for run, of_run in modes.items()
         for mode, spans in of_run.items()
     ]

@@ -56,15 +56,12 @@ def rendered(template: str, charts: list[Chart], **values: object) -> str:
         "words": words,
         "labelled": labelled,
     }
+    templates.globals |= {f.__name__: f for f in (amount, chart_of, described, in_unit)}
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     page = templates.get_template(template).render(
         rows_shown=ROWS_SHOWN,
         charts=jsonable(charts),
         plotly=resources.files("plotly").joinpath("package_data/plotly.min.js").read_text("utf-8"),
-        described=described,
-        chart_of=chart_of,
-        amount=amount,
-        in_unit=in_unit,
         **values,
     )
     return page.encode(errors="replace").decode()  # a path may hold bytes that are no text

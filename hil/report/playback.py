@@ -19,13 +19,14 @@ from hil.report.charts import rounded
 from hil.report.craft import craft_model
 from hil.report.goals import boresights_b
 from hil.report.thinning import Edges
+from hil.scenario.phases import phase_names
 from hil.scenario.resolved import Scenario
 
 FRAMES = 2000
 """So many are spaced evenly in time, and at most as many more evenly in the angle turned."""
 _MOST_CHANGES = 200
 _COLUMNS = [
-    *("t_s", "mode", "sunlit", "error_deg"),
+    *("t_s", "mode", "phase", "sunlit", "error_deg"),
     *names("q_{}", "wxyz"),
     *names("{}_deg", ANGLES),
     *(name for p in ("position_{}_m", "velocity_{}_m_s", "field_{}_t") for name in names(p)),
@@ -51,7 +52,7 @@ class Playback:
             np.where(np.isfinite(rate_deg_s), rate_deg_s, 0.0)
         )
         chosen = self._edges(batch)
-        batch = {name: batch[name] for name in _COLUMNS}
+        batch = {name: batch[name] for name in _COLUMNS if name in batch}
         batch["turned_deg"] = turned_deg
         if chosen[0] and self._last:
             self._even.append(self._last)
@@ -85,16 +86,18 @@ class Playback:
             return None
         axes_b = boresights_b(scenario, goals_after(scenario, events), frames)
         columns = scene_states(scenario, frames, axes_b)
-        columns |= {name: frames[name] for name in ("mode", "error_deg", "turned_deg")}
+        shown = "mode", "phase", "error_deg", "turned_deg"  # earlier releases have no phase
+        columns |= {name: frames[name] for name in shown if name in frames}
         columns["rate_b_rad_s"] = stacked(frames, names("rate_{}_rad_s"))
         return {
             "t_s": rounded(times_s, 10),
             "columns": {name: _packed(values) for name, values in columns.items()},
             "modes": {f"{code:g}": mode_name(code) for code in np.unique(frames["mode"]).tolist()},
+            "phases": phase_names(scenario.file),
             "worst_s": float(self._worst["t_s"][0]) if self._worst else None,
             "period_s": scenario.period_s,
             "step_s": scenario.file.step_s,
-            "view": "inertial" if scenario.file.guidance.goal in _INERTIAL_GOALS else "orbital",
+            "view": usual_view(scenario),
             "craft": craft_model(scenario),
         }
 
@@ -102,6 +105,10 @@ class Playback:
         """The first row past each multiple of the spacing."""
         counts = batch["turned_deg"] // self._spacing_deg
         return _rows(batch, np.diff(counts, prepend=before_deg // self._spacing_deg) > 0)
+
+
+def usual_view(scenario: Scenario) -> str:
+    return "inertial" if scenario.file.guidance.goal in _INERTIAL_GOALS else "orbital"
 
 
 def scene_states(scenario: Scenario, rows: Batch, boresight_b: Array) -> dict[str, Array]:

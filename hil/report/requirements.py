@@ -3,9 +3,10 @@
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from flightsw.guidance.settings import TURN
 from hil.metrics.wording import figure
 from hil.report.charts import Chart, as_text
-from hil.scenario.requirements import ACHIEVEMENTS
+from hil.scenario.requirements import ACHIEVEMENTS, FIGURE_KEYS
 
 Row = dict[str, Any]
 """One of a summary's `requirements`."""
@@ -20,7 +21,7 @@ class Wording(NamedTuple):
 
 
 _ERROR, _AXES, _RATE = "Pointing error", "Reference against actual", "Body rate"
-_TRACKING = "Tracking error"
+_TRACKING, _ESTIMATE = "Tracking error", "Estimate error"
 WORDINGS = {
     "max_deg": Wording("Largest error", _ERROR),
     "settled_max_deg": Wording("Largest error once settled", _ERROR, "settled"),
@@ -37,6 +38,7 @@ WORDINGS = {
         "Largest error from the reference once settled", _TRACKING, "settled"
     ),
     "slew_max_s": Wording("Longest slew", _ERROR, "slews"),
+    "turn_max_s": Wording("Longest turn between two goals", _ERROR, "turns"),
     "keep_out_intrusion_deg": Wording("Deepest entry into a keep-out cone"),
     "target_max_deg": Wording("Largest error on a target or in a pass", _ERROR, "passes"),
     "targets_skipped": Wording("Targets not imaged"),
@@ -46,7 +48,7 @@ WORDINGS = {
     "wheel_momentum_fraction": Wording("Largest share of a wheel's momentum", "Wheel momentum"),
     "plans_refused": Wording("Plans refused"),
     "settled_estimate_max_deg": Wording(
-        "Largest estimate error once settled", "Estimate error", "settled"
+        "Largest estimate error once settled", _ESTIMATE, "settled"
     ),
     "outside_3_sigma_fraction": Wording("Estimate errors outside the 3-sigma band"),
     "settled_untracked_s": Wording("Time not tracking once settled"),
@@ -67,6 +69,8 @@ def words(name: str) -> str:
 
 
 def unit_of(name: str) -> str:
+    if name not in FIGURE_KEYS:  # a line of the pointing budget, which the user has named
+        return "deg"
     return next((unit for ending, unit in _UNITS.items() if name.endswith(ending)), "")
 
 
@@ -109,17 +113,13 @@ def described(row: Row) -> dict[str, str]:
 
 def with_limits(charts: list[Chart], requirements: Iterable[Row]) -> list[Chart]:
     """Adds to each chart the `lines` of the requirements on what it `shows`, or on its title."""
-    known = [(row, WORDINGS[row["name"]]) for row in requirements if row["name"] in WORDINGS]
+    known = [(row, _wording(row)) for row in requirements]
 
     def lines(chart: Chart) -> list[dict[str, Any]]:
         shown = chart.get("shows", [chart["title"]])
         return [
             {"key": row["name"], "required": True}
-            | {
-                "name": as_text(
-                    f"limit {amount(row['name'], row['limit'])}: {_lower(wording.words)}"
-                )
-            }
+            | {"name": f"limit {amount(row['name'], row['limit'])}: {as_text(wording.words)}"}
             | place
             for row, wording in known
             if wording.chart in shown and (place := _place(row, wording.during, chart["marks"]))
@@ -134,16 +134,28 @@ def chart_of(name: str, charts: list[Chart]) -> int | None:
     return next((number for number, line in numbered if line.get("key") == name), None)
 
 
-def _lower(text: str) -> str:
-    return text if text[:2].isupper() else text[0].lower() + text[1:]
+def _wording(row: Row) -> Wording:
+    """No chart has the mean or the rest over a window, so MPE and RPE have no line."""
+    if "index" not in row:
+        return WORDINGS.get(row["name"], Wording(row["name"]))
+    charts = {"ape": _AXES if row["axis"] else _ERROR, "ake": _ESTIMATE}
+    return Wording(row["name"], charts.get(row["index"], ""), "phases")
+
+
+def _spans(row: Row, during: str, marks: dict[str, Any]) -> list[list[float]]:
+    phases, settled_s, last_s = marks.get("phases", {}), marks["settled"], marks["span"][1]
+    if during == "phases":
+        named = [row["phase"]] if row["phase"] else [name for name in phases if name != TURN]
+        spans = [span for name in named for span in phases.get(name, ())]
+        return [[max(start_s, settled_s), end_s] for start_s, end_s in spans]
+    own = {"": [[0.0, last_s]], "settled": [[settled_s, last_s]], "turns": phases.get(TURN, [])}
+    return list((marks | own).get(during, []))
 
 
 def _place(row: Row, during: str, marks: dict[str, Any]) -> dict[str, Any] | None:
     """A limit on a time is upright, at `xs`. Any other is level, at `y` over `spans`."""
     first, last = marks["span"]
-    spans = marks.get(during, []) if during else [[0.0, last]]
-    if not isinstance(spans, list):
-        spans = [[spans, last]]
+    spans = _spans(row, during, marks)
     if unit_of(row["name"]) == "s":
         ends = [start + row["limit"] for start, _ in spans if first <= start + row["limit"] <= last]
         return {"xs": ends} if ends else None

@@ -20,7 +20,7 @@ from hil.report.playback import Playback
 from hil.report.requirements import with_limits
 from hil.report.run_charts import time_charts
 from hil.report.thinning import in_blocks
-from hil.report.timeline import Timeline
+from hil.report.timeline import Timeline, phase_charts
 
 _CONSOLE_BYTES = 32_000
 ROWS_SHOWN = 200
@@ -59,6 +59,7 @@ def _drawings(folder: RunFolder, summary: Summary, events: list[Event]) -> dict[
     curved = curves.charts(marks)
     against_time = [
         *curved[:1],
+        *phase_charts(marks),
         timeline.mode_chart(marks),
         *schedule_charts(scenario, events, marks),
         *(chart for transient in transients for chart in transient.charts(marks)),

@@ -116,6 +116,7 @@ def _estimate(scenario: Scenario) -> list[TimeChart]:
         return np.hstack([error, 3.0 * sigma])
 
     is_limited = "settled_estimate_max_deg" in limits_of(scenario)
+    is_limited |= any(line.index == "ake" for line in scenario.file.budget)
     chart = TimeChart(
         "Estimate error",
         "About the body axes, within the filter's own 3-sigma band; zero while there is no "

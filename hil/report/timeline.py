@@ -4,22 +4,25 @@ from typing import Any
 
 import numpy as np
 
+from flightsw.guidance.settings import TURN
 from flightsw.messages.events import Event
 from hil.metrics.imaging import timed
-from hil.record.telemetry import Batch, mode_name
-from hil.report.charts import TIME, Chart
+from hil.record.telemetry import Batch, mode_name, phase_name
+from hil.report.charts import TIME, Chart, as_text
+from hil.scenario.phases import phase_names
 from hil.scenario.resolved import Scenario
 
 _MOST_MARKS = 200
 """Of each kind. More would hide the curves, and slow the page."""
 _MOST_PLAN_MARKS, _MOST_MODE_CHANGES = 40, 5000
+_MOST_PHASES = 24
 _MOMENTS = {"burn_started": "burn", "deployment": "deployment"}
 
 
 class Timeline:
     def __init__(self) -> None:
         self._changes: dict[str, list[tuple[float, float]]] = {
-            name: [] for name in ("mode", "sunlit", "in_pass")
+            name: [] for name in ("mode", "phase", "sunlit", "in_pass")
         }
         self.end_s = 0.0
 
@@ -71,7 +74,15 @@ class Timeline:
             ],
         }
         shown = {kind: each if len(each) <= _MOST_MARKS else [] for kind, each in marks.items()}
-        return {**shown, "settled": scenario.settle_s, "span": [0.0, self.end_s]}
+        phases = self._phase_spans(scenario)
+        return {**shown, "phases": phases, "settled": scenario.settle_s, "span": [0.0, self.end_s]}
+
+    def _phase_spans(self, scenario: Scenario) -> dict[str, list[list[float]]]:
+        names, codes = phase_names(scenario.file), sorted({c for _, c in self._changes["phase"]})
+        return {
+            phase_name(names, code): self._spans("phase", code)[:_MOST_MARKS]
+            for code in codes[:_MOST_PHASES]
+        }
 
     def _spans(self, column: str, wanted: float) -> list[list[float]]:
         changes = self._changes[column]
@@ -81,3 +92,30 @@ class Timeline:
             for (start_s, value), end_s in zip(changes, ends_s, strict=False)
             if value == wanted
         ]
+
+
+def phase_charts(marks: dict[str, Any]) -> list[Chart]:
+    if len(phases := marks["phases"]) < 2:
+        return []
+    rows = [(as_text(name), spans) for name, spans in phases.items()]
+    traces = [
+        bars(row, spans, "#9aa4b2" if row == TURN else "#0072b2") | {"name": row}
+        for row, spans in rows
+    ]
+    note = "As the true state has it. A turn is the time between two goals."
+    if len(phases) == _MOST_PHASES or any(len(spans) == _MOST_MARKS for _, spans in rows):
+        note += f" At most {_MOST_PHASES} phases are drawn, each for its first {_MOST_MARKS} times."
+    chart = {"title": "Phase", "note": note, "x": TIME, "marks": marks, "traces": traces}
+    return [chart | {"low": True, "yaxis": {"type": "category"}}]
+
+
+def bars(row: str, spans: list[list[float]], colour: str) -> dict[str, Any]:
+    """A trace that shows these stretches of time in one row."""
+    return {
+        "type": "bar",
+        "orientation": "h",
+        "base": [start_s for start_s, _ in spans],
+        "x": [end_s - start_s for start_s, end_s in spans],
+        "y": [row] * len(spans),
+        "marker": {"color": colour},
+    }

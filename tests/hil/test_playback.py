@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from flightsw.environment.sunlight import sun_i_au
-from hil.record.folder import EVENTS, TELEMETRY, open_run_folder
+from hil import start
+from hil.record.folder import open_run_folder
 from tests.browser import needs_chromium, opened
 from tests.pages import holds_up, rows_of
 from tests.support import hil, rotation, telemetry_of
@@ -135,14 +136,8 @@ def test_it_plays_on_from_the_worst_moment_and_stops_at_the_end(played):
 
 
 def test_an_interrupted_run_holds_up_and_its_spin_plays_between_far_frames(tmp_path):
-    hil("run", "move-ii", "--link", "fused", "--out", path := tmp_path / "run")
-    events, telemetry = (
-        (path / EVENTS).read_text().splitlines(True),
-        (path / TELEMETRY).read_bytes(),
-    )
-    (path / EVENTS).write_text("".join(line for line in events if "run_ended" not in line))
-    (path / TELEMETRY).write_bytes(telemetry[:-1000])
-    hil("report", path)
+    with start("move-ii", out=(path := tmp_path / "run")) as bench:
+        bench.advance(30_000)
     page, data = holds_up(path / "report.html"), telemetry_of(open_run_folder(path))
     assert "INTERRUPTED" in page("$('h1').innerText")
     row, reason = rows_of(page, "Requirements")

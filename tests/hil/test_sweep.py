@@ -128,4 +128,5 @@ def test_the_page_draws_the_grid_and_is_made_again(tmp_path):
     assert "4 of 8 cells pass" in page("$('h1').innerText")
     tried = [value_text(value) for value in next(iter(TORQUES.values()))]
     for chart in (1, 2):
-        assert page(f"$$('#chart-{chart} .xtick').map((tick) => tick.textContent)") == tried
+        ticks = page(f"$$('#chart-{chart} .xtick').map((tick) => tick.textContent)")
+        assert list(filter(None, ticks)) == tried

@@ -17,6 +17,7 @@ function readings(state) {
     return [`cone ${k + 1}`, `${Math.abs(margin).toFixed(1)} deg ${where}`, where === "INSIDE" ? "inside" : ""];
   });
   return [
+    ...(state.phase === undefined ? [] : [["phase", PLAYBACK.phases[state.phase]]]),
     ["mode", PLAYBACK.modes[state.mode]],
     ["error", `${digits(state.error_deg)} deg`],
     ["body rate", `${digits(Math.hypot(...state.rate_b_rad_s) / DEGREE)} deg/s`],
