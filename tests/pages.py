@@ -14,10 +14,11 @@ FAULTS = r"""() => {
   const edge = document.body.getBoundingClientRect().right + 1, faults = [];
   const check = (selector, fault, isAtFault) => faults.push(
     ...shown(selector).filter(isAtFault).map((each) => `${title(each)}: ${fault}`));
+  const numbers = /(?<=^|\s)[-+\u2212]?\d[\d.]*(e[-+]\d+)?(?=$|[\s,])/g;
   const isBroken = (cell) => {
     const texts = document.createTreeWalker(cell, NodeFilter.SHOW_TEXT), range = new Range();
     for (let text; (text = texts.nextNode()); ) {
-      for (const number of text.data.matchAll(/(?<=^|\s)[-+\u2212]?\d[\d.]*(e[-+]\d+)?(?=$|[\s,])/g)) {
+      for (const number of text.data.matchAll(numbers)) {
         range.setStart(text, number.index);
         range.setEnd(text, number.index + number[0].length);
         if (range.getClientRects().length > 1) return true;
