@@ -37,6 +37,7 @@ def summary_lines(summary: dict[str, Any]) -> list[str]:
     ]
     lines += _phase_lines(summary) if summary["phases"][1:] else _error_lines(summary["pointing"])
     lines += _pass_lines(summary["passes"])
+    lines += _power_lines(summary["power"])
     if (mode := summary["modes"]["last"]) in ("detumble", "acquire", "safe"):
         lines.append(f"  mode        it ends in {mode}, and is not tracking")
     if "jitter_ms" in link:
@@ -94,6 +95,13 @@ def _table_lines(label: str, rows: list[tuple[str, str, str]]) -> list[str]:
         f"  {label:<11} {name:<{first}}  {time:>{second}}  {text}" for name, time, text in shown
     ]
     return lines + [f"  {'':<11} and {more} more, in summary.json"] * (more > 0)
+
+
+def _power_lines(power: dict[str, Any]) -> list[str]:
+    if power["mean_balance_w"] is None:
+        return []
+    depth = f"the battery down by {100 * power['battery_depth_fraction']:.3g} % at most"
+    return [f"  power       {power['mean_balance_w']:+.3g} W on average, {depth}"]
 
 
 def _real_time_text(link: dict[str, Any]) -> str:

@@ -12,6 +12,7 @@ from hil.metrics.evidence import Evidence
 from hil.metrics.failure import MOST_OF_A_KIND, Cause, Failure, cause
 from hil.metrics.geometry import Mask
 from hil.metrics.pointing import goals_after
+from hil.metrics.power import power_text
 from hil.metrics.suspects.base import Rows, Suspect
 from hil.metrics.suspects.blind import Blindness
 from hil.metrics.suspects.coil_field import CoilField
@@ -181,6 +182,8 @@ def _counted(summary: dict[str, Any], failed: dict[str, Any], events: list[Event
     if "false_alarms" in over:
         parts = summary["faults"]["falsely_blamed"]
         causes.append(cause("fault", f"false alarms were raised on {', '.join(parts[:20])}"))
+    if over & {"battery_depth_fraction", "battery_empty_s"}:
+        causes.append(cause("power", power_text(summary["power"])))
     if "deadline_misses" in over:
         latency = summary["link"].get("latency_ms")
         text = "no command came in time"

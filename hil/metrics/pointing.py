@@ -4,7 +4,7 @@ import bisect
 import contextlib
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import datetime
 
 from pydantic import ValidationError
@@ -23,6 +23,7 @@ from flightsw.messages.events import Event
 from flightsw.messages.telecommand import OrderKind
 from groundsim.plant.telemetry import TruthSample
 from groundsim.timeline import TimedTelecommand, tick_at
+from hil.metrics.power import PowerMeter
 from hil.metrics.transient import Transient, add_step, new_transient
 from hil.metrics.turns import TurnFinder, is_turning, new_turn_finder, note_goal
 from hil.record.pointing import Pointing
@@ -161,8 +162,11 @@ def goals_after(scenario: Scenario, events: list[Event]) -> Goals:
 
 
 class PointingMeter:
-    def __init__(self, scenario: Scenario, goals: Goals) -> None:
-        self._goals, self._finder = goals, new_turn_finder(scenario)
+    def __init__(
+        self, scenario: Scenario, goals: Goals, on_event: Callable[[Event], None] = lambda _: None
+    ) -> None:
+        self._goals, self._finder, power = goals, new_turn_finder(scenario), scenario.file.power
+        self._add_power = power and PowerMeter(scenario, power, on_event)
         self._measure = bind(
             _measure,
             new_transient(scenario),
@@ -177,6 +181,8 @@ class PointingMeter:
             if len(timeline) > 1 or goal[0].timeline_number > 0:
                 parts = columns(rows)[part], columns(pointing)[part]
                 bind(_mark_turns, self._finder, timeline, goal, *parts)()
+        if self._add_power:
+            self._add_power(rows, pointing)
         return pointing
 
 

@@ -5,6 +5,7 @@ from collections import Counter
 from typing import Any
 
 from flightsw.messages.events import Event
+from hil.metrics.availability import Availability
 from hil.metrics.budget import IndexTally
 from hil.metrics.causes import limited_by
 from hil.metrics.faults import fault_figures
@@ -12,6 +13,7 @@ from hil.metrics.figures import Tally
 from hil.metrics.imaging import ImagingTally, Sights
 from hil.metrics.phases import PhaseTally
 from hil.metrics.pointing import Goals
+from hil.metrics.power import PowerTally
 from hil.metrics.slews import SlewTally
 from hil.metrics.timeline import never_applied_text, rates_of
 from hil.record.events import folded_warnings, jsonable
@@ -40,7 +42,7 @@ class RunFigures:
         self._tally, self._goals = Tally(scenario), Goals(scenario.file, scenario.start.epoch)
         self._imaging = ImagingTally(scenario, sights, self._goals)
         self._slews = SlewTally(scenario, sights, self._goals)
-        self.phases = PhaseTally(scenario)
+        self.phases, self._power = PhaseTally(scenario), PowerTally(scenario)
         self.budget = {name: IndexTally(scenario, e) for name, e in scenario.file.budget.items()}
         self._alarms: list[Event] = []
         self._ending: Event = {}
@@ -68,6 +70,7 @@ class RunFigures:
             self._imaging.add(batch)
             self._slews.add(batch)
             self.phases.add(batch)
+            self._power.add(batch)
             for line in self.budget.values():
                 line.add(batch)
 
@@ -78,6 +81,7 @@ class RunFigures:
             | self._imaging.figures()
             | self.phases.turns.figures(),
             "faults": fault_figures(self._scenario, self._alarms, self._end_s),
+            "power": self._power.figures(),
         }
 
     def figures(self) -> dict[str, Any]:
@@ -136,11 +140,12 @@ class RunFigures:
 def summarize(folder: RunFolder) -> Summary:
     """From the folder alone."""
     scenario, events = folder.scenario, folder.events()
-    run = RunFigures(scenario)
+    run, sensors = RunFigures(scenario), Availability(scenario)
     for event in events:
         run.event(event)
     for batch in folder.batches():
         run.add(batch)
+        sensors.add(batch)
     ending, steps = ending_of(scenario, events, run.ticks), max(0, run.ticks - 1)
     is_complete = ending["status"] == "complete"
     requirements = judged(scenario, run, is_complete)
@@ -163,6 +168,7 @@ def summarize(folder: RunFolder) -> Summary:
         "phases": run.phases.phases(),
         "passes": run.phases.passes(),
         **run.groups(),
+        "sensors": sensors.figures(),
         "gains": last_gains(events),
         "link": {"kind": folder.manifest.get("link"), **link},
         "requirements": requirements,
@@ -191,6 +197,7 @@ def limits_of(scenario: Scenario, figures: dict[str, Any] | None = None) -> dict
     """
     implied = ["commands_past_limit", "unplanned_resets"]
     implied += ["plans_refused"] if scenario.file.plugins.planner else []
+    implied += ["battery_empty_s"] if scenario.file.power else []
     limits = scenario.file.requirements.limits
     if scenario.file.of_analysis:
         limits |= scenario.file.analysis_requirements.limits

@@ -17,6 +17,7 @@ from hil.scenario.schema import ScenarioFile
 XYZ = ("x", "y", "z")
 ANGLES = ("roll", "pitch", "yaw")
 DISTURBANCES = ("gravity", "aerodynamic", "residual_dipole", "solar", "random")
+POWER_FLOWS = ("cells", "load", "actuators")
 _BLOCK_ROWS = 32
 """So many stay in the fastest cache."""
 _READINGS = {
@@ -108,6 +109,8 @@ def pointing_columns(file: ScenarioFile, pointing: Records[Pointing]) -> dict[st
         **_split("reference_{}_deg", each.reference_angles_deg, ANGLES),
         **_split("estimate_error_{}_deg", each.estimate_error_deg, XYZ if file.sensors else ()),
         "phase": each.phase,
+        **{f"power_{flow}_w": each[f"{flow}_w"] for flow in POWER_FLOWS if file.power},
+        **({"battery_wh": each.battery_wh} if file.power else {}),
     }
 
 

@@ -14,7 +14,10 @@ class Pointing(Record):
     """Its place in `phase_names`."""
     in_pass: float
     load_w: float
-    """What the goal that holds adds to the craft's load."""
+    """What the goal that holds adds; with [power], the craft's whole load."""
+    cells_w: float
+    actuators_w: float
+    battery_wh: float
     angles_deg: Array = shaped(3)
     reference_angles_deg: Array = shaped(3)
     estimate_error_deg: Array = shaped(3)

@@ -35,6 +35,7 @@ _BENCH_EVENTS = (
     "burn_started",
     "burn_ended",
     "deployment",
+    "battery_empty",
 )
 _MOST_READ_IN_A_PAUSE = 100
 
@@ -68,7 +69,7 @@ class Sides:
         """Both load their kernels at the same time."""
         scenario, session, connection = self._scenario, self.session, self._connection
         loading = in_background(
-            lambda: (Simulator(scenario.simulator), PointingMeter(scenario, goals))
+            lambda: (Simulator(scenario.simulator), PointingMeter(scenario, goals, self._on_event))
         )
         if library is not None:
             return self._load_library(library, loading)

@@ -17,6 +17,8 @@ NEEDED_FOR = {
     "wheel_momentum_fraction": "wheels",
     "settled_estimate_max_deg": "sensors",
     "outside_3_sigma_fraction": "sensors",
+    "battery_depth_fraction": "power",
+    "battery_empty_s": "power",
 }
 
 
@@ -70,6 +72,10 @@ class Requirements(PointingRequirements):
     """The largest torque of a wheel, over its limit."""
     wheel_momentum_fraction: NotNegative | None = None
     """The largest momentum of a wheel, over its limit."""
+    battery_depth_fraction: NotNegative | None = None
+    """The largest share of the battery that is used up."""
+    battery_empty_s: NotNegative | None = None
+    """The time with an empty battery. By default 0."""
     plans_refused: NotNegative | None = None
     """The number of plans that failed their check. With `plugins.planner` it is 0 by default."""
     settled_estimate_max_deg: NotNegative | None = None

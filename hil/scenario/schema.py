@@ -32,6 +32,7 @@ from hil.scenario.dispersions import Dispersions
 from hil.scenario.orbits import ORBIT_FORMS, Orbit
 from hil.scenario.parameters import PREFIX, Parameters, by_dotted_key
 from hil.scenario.phases import phase_names
+from hil.scenario.power import Power
 from hil.scenario.requirements import NEEDED_FOR, Requirements
 
 SCENARIO_FORMAT = 1
@@ -116,6 +117,7 @@ class ScenarioFile(Table):
     wheels: Wheels | None = None
     electrodynamic: Electrodynamic | None = None
     sensors: SensorSettings | None = None
+    power: Power | None = None
     guidance: ScenarioGuidance = ScenarioGuidance()
     control: Control = Control()
     estimation: Estimation = Estimation()
@@ -201,7 +203,8 @@ class ScenarioFile(Table):
             for key in getattr(self, table).limits:
                 part = NEEDED_FOR.get(key)
                 if part and getattr(self, "charge" if part == "electrodynamic" else part) is None:
-                    raise ValueError(f"{table}.{key} needs [{part}], and none are fitted")
+                    lack = "which is not given" if part == "power" else "and none are fitted"
+                    raise ValueError(f"{table}.{key} needs [{part}], {lack}")
             for index, line in enumerate(getattr(self, table).pointing or ()):
                 key = f"{table}.pointing[{index}]"
                 line.check_fits(key, phase_names(self), self.step_s, self.sensors is not None)

@@ -26,7 +26,7 @@ _SHARES = {
     **{
         f"{table}.{name}_fraction": 1.5
         for table in ("requirements", "analysis_requirements")
-        for name in ("dipole", "wheel_torque", "wheel_momentum")
+        for name in ("dipole", "wheel_torque", "wheel_momentum", "battery_depth")
     },
     "requirements.outside_3_sigma_fraction": 1,
     "analysis_requirements.outside_3_sigma_fraction": 1,

@@ -162,7 +162,7 @@ TESTED_ELSEWHERE = (
         "control.correct_wiring",
         *("truth.sensors.", "truth.magnetorquers.", "truth.wheels."),
         *("sensors.star_tracker_2.", "sensors.star_tracker_3.", "truth.events."),
-        *("magnetorquers.power_w", "wheels.power_w"),
+        *("magnetorquers.power_w", "wheels.power_w", "power."),
         "tuning.bounds",
         "truth.injection.",
     ),

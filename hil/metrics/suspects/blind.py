@@ -2,23 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from flightsw.environment.constants import EARTH_RADIUS_M
-from flightsw.jit.records import Array
 from flightsw.messages.events import Event
+from hil.metrics.availability import margins_deg
 from hil.metrics.failure import NOTABLE_PART, NOTABLE_TIME, OF_POINTING, Cause, Failure, cause
-from hil.metrics.geometry import (
-    Mask,
-    angles_deg,
-    has_estimate,
-    in_inertial,
-    lengths,
-    rotated,
-    suns_i_au,
-)
+from hil.metrics.geometry import Mask, has_estimate, lengths
 from hil.metrics.suspects.base import Coincidence, Rows, listed
 from hil.record.columns import names
 from hil.record.telemetry import Batch, stacked
@@ -53,6 +43,7 @@ def without_stars(batch: Batch) -> Mask:
 class Blindness:
     def __init__(self, scenario: Scenario, events: list[Event]) -> None:
         self._scenario, self._starts_tumbling = scenario, False
+        self._trackers = list(scenario.file.sensors.star_trackers if scenario.file.sensors else ())
         self._ticks, self._by = Counter[str](), {key: Counter[str]() for key in _SUBJECTS}
         self._with_estimate = {key: Coincidence(_RECOVERY_S) for key in _SUBJECTS}
         self._with_error = {key: Coincidence(_RECOVERY_S) for key in _SUBJECTS}
@@ -72,7 +63,7 @@ class Blindness:
             self._with_error[key].add(batch["t_s"], blind, batch["error_deg"], inside)
             if (counted := blind & inside).any():
                 self._ticks[key] += int(counted.sum())
-                for name, does in self._blinders(key, batch, rows.rates.whole).items():
+                for name, does in self._blinders(key, batch).items():
                     self._by[key][name] += int((does & counted).sum())
 
     def causes(self, failure: Failure) -> Iterator[Cause]:
@@ -106,7 +97,9 @@ class Blindness:
             + f" ({100 * part:.0f} % of that)" * (len(by) > 1)
             for name, part in by.items()
         ]
-        text = f"{_SUBJECTS[key]} blind {100 * share:.0f} % of the time ({time_s:g} s)"
+        several = key == "star_tracker" and len(self._trackers) > 1
+        subject = "the star trackers were all" if several else _SUBJECTS[key]
+        text = f"{subject} blind {100 * share:.0f} % of the time ({time_s:g} s)"
         text += f", by {listed(words)}" if words else ""
         if not found.is_lasting and found.peaks[1] < 180:
             what = "the estimate" if failure.estimates else "the craft"
@@ -114,19 +107,11 @@ class Blindness:
             text += f", and {found.peaks[0]:.3g} otherwise"
         return cause("blind", text, part=key, share=share, time_s=time_s, by=by)
 
-    def _blinders(self, key: str, batch: Batch, rate_deg_s: Array) -> dict[str, Mask]:
-        sunlit = batch["sunlit"] > 0
-        if key == "sun":
-            return {"earth": ~sunlit, "view": sunlit}
-        if key == "horizon":
-            return {"view": np.ones(len(sunlit), bool)}
-        tracker: Any = getattr(self._scenario.true_parts.sensors, key)
-        sight_i = in_inertial(batch, rotated(np.array(tracker.mountings(0)[0]), [0.0, 0.0, 1.0]))
-        position_m = stacked(batch, names("position_{}_m"))
-        earth_deg = np.degrees(np.arcsin(EARTH_RADIUS_M / np.linalg.norm(position_m, axis=1)))
-        from_sun_deg = angles_deg(sight_i, suns_i_au(self._scenario.start.epoch, batch["t_s"]))
-        return {
-            "earth": angles_deg(sight_i, -position_m) - earth_deg < tracker.earth_exclusion_deg,
-            "sun": sunlit & (from_sun_deg < tracker.sun_exclusion_deg),
-            "rate": rate_deg_s > tracker.max_rate_deg_s,
-        }
+    def _blinders(self, key: str, batch: Batch) -> dict[str, Mask]:
+        """Of several star trackers, what blinds any of them."""
+        found: dict[str, Mask] = {}
+        for part in self._trackers if key == "star_tracker" else [key]:
+            for name, margin_deg in margins_deg(self._scenario, part, batch).items():
+                by = "earth" if name == "eclipse" else name
+                found[by] = (margin_deg < 0) | found.get(by, False)
+        return found
