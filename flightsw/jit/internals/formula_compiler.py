@@ -59,7 +59,7 @@ def first_text(library: Any) -> str:
 def _keep_text(library: Any, generated: Any) -> str:
     """How much is inlined is left to whoever links it."""
     text: str = cgutils.normalize_ir_text(str(generated)).replace(" alwaysinline", " inlinehint")
-    library.text = text
+    vars(library).setdefault("text", text)  # its wrappers for Python follow it
     return text
 
 

@@ -18,7 +18,7 @@ def _remembered(resolve: Callable[..., Any]) -> Callable[..., Any]:
             except errors.TypingError as refusal:
                 answers[question] = refusal
         if isinstance(answer := answers[question], errors.TypingError):
-            raise errors.TypingError(answer.msg)
+            raise errors.TypingError(*answer.args[:1])
         return answer
 
     return recall
