@@ -46,6 +46,8 @@ WORDINGS = {
     "charge_offset_m": Wording("Largest offset of the charge", "Charge offset"),
     "wheel_torque_fraction": Wording("Largest share of a wheel's torque", "Wheel torque"),
     "wheel_momentum_fraction": Wording("Largest share of a wheel's momentum", "Wheel momentum"),
+    "battery_depth_fraction": Wording("Deepest discharge of the battery", "Battery"),
+    "battery_empty_s": Wording("Time with an empty battery"),
     "plans_refused": Wording("Plans refused"),
     "settled_estimate_max_deg": Wording(
         "Largest estimate error once settled", _ESTIMATE, "settled"

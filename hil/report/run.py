@@ -11,6 +11,7 @@ from flightsw.messages.events import Event
 from hil.metrics.summary import Summary
 from hil.record.console import CONSOLE
 from hil.record.folder import RunFolder
+from hil.report.availability import outage_charts
 from hil.report.charts import Curves
 from hil.report.convergence import convergence_charts
 from hil.report.faults import MOST_TRANSIENTS, fault_transients
@@ -62,6 +63,7 @@ def _drawings(folder: RunFolder, summary: Summary, events: list[Event]) -> dict[
         *phase_charts(marks),
         timeline.mode_chart(marks),
         *schedule_charts(scenario, events, marks),
+        *outage_charts(summary["sensors"], marks),
         *(chart for transient in transients for chart in transient.charts(marks)),
         *curved[1:],
     ]

@@ -15,6 +15,7 @@ from hil.record.telemetry import Batch, stacked
 from hil.report import geometry
 from hil.report.charts import TimeChart, as_text
 from hil.report.cones import cone_charts
+from hil.report.power import power_charts
 from hil.report.sensor_charts import sensor_charts
 from hil.scenario.resolved import Scenario
 
@@ -32,6 +33,7 @@ def time_charts(scenario: Scenario, columns: Collection[str]) -> list[TimeChart]
         *_estimate(scenario),
         *sensor_charts(scenario, columns),
         *_actuators(scenario),
+        *power_charts(scenario),
         _disturbances(scenario),
         *_board(columns),
     ]
