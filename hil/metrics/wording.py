@@ -45,6 +45,11 @@ def requirement_text(requirement: dict[str, Any]) -> str:
 
 
 def baseline_text(comparison: dict[str, Any]) -> str:
+    if seeds := comparison.get("seeds"):
+        then = f"{figure(comparison['baseline'])} + {comparison['tolerance']:.2g}"
+        over = f", in the mean of {seeds} seeds" * (seeds > 1)
+        now = f"{figure(comparison['value'])}, {comparison['change']}"
+        return f"{comparison['name']} {now} (baseline {then}{over})"
     now = "not measured" if comparison["value"] is None else f"{comparison['value']:.7g}"
     then = f"{comparison['baseline']:.7g} +/- {comparison['tolerance']:.2g}"
     return f"{comparison['name']} {now} (baseline {then})"

@@ -30,7 +30,7 @@ def amount(name: str, search: dict[str, Any]) -> str:
         if name == "delay_s"
         else f"x {value:.4g} ({20 * math.log10(value):+.1f} dB)"
     )
-    return size + (" or less" if name == "gain_low" else " or more") * search["at_bound"]
+    return size + (" or less" if name == "gain_low" else " or more") * bool(search["at_bound"])
 
 
 def beyond(name: str, search: dict[str, Any]) -> str:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flightsw.jit.records import Array
+from flightsw.jit.records import Array, Integers
 from groundsim.injection import MAX_SINES
 from groundsim.timeline import tick_at
 from hil.analysis.margins.flying import Side
@@ -47,7 +47,7 @@ class _Window(NamedTuple):
     """In ticks, and even, so that the highest sine is at the Nyquist frequency."""
 
     @property
-    def harmonics(self) -> Array:
+    def harmonics(self) -> Integers:
         """Spaced by equal ratios, as far as whole numbers allow."""
         chosen = [1]
         for left in range(MAX_SINES - 1, 0, -1):
@@ -146,10 +146,11 @@ class _Experiment:
         """The momentum of each sine, which is what a monitor of the wheels would notice."""
         file, frequencies = self._scenario.file, self._frequencies_rad_s
         most_nm = 1 / np.max(np.abs(np.linalg.pinv(self._axes)[axis]) / self._limits_nm)
-        return np.minimum(
+        sizes_nms: Array = np.minimum(
             file.spacecraft.inertia_kg_m2[axis][axis] * _SWING_RAD * frequencies,
             _TORQUE_SHARE * most_nm * min(1.0, file.truth.actuator_gain) / frequencies,
         )
+        return sizes_nms
 
     def _torques_nm(self, axis: int, most_nms: float) -> Array:
         """Of mixed signs, so that they do not all peak together."""

@@ -28,6 +28,9 @@ def add_flying_commands(command: NewCommand) -> None:
     check.add_argument("scenarios", nargs="*", metavar="SCENARIO", help="default: all that ship")
     add_overrides(check)
     check.add_argument("--junit", type=Path, metavar="FILE", help="write JUnit XML")
+    check.add_argument(
+        "--markdown", type=Path, metavar="FILE", help="write a table for a pull request"
+    )
     check.add_argument("--link", choices=LINKS, help="default: fused, or serial with --port")
     add_flight_side(check)
     add_pacing(check)
@@ -38,11 +41,17 @@ def add_flying_commands(command: NewCommand) -> None:
     )
     stored.add_argument("--save-baseline", type=Path, metavar="FILE", help="store the figures here")
     check.add_argument(
+        "--seeds",
+        type=int,
+        metavar="N",
+        help="over which to store the scatter; default 5, or 1 with --port or --realtime",
+    )
+    check.add_argument(
         "--tolerance",
         action="append",
         default=[],
         metavar="[FIGURE=]AMOUNT",
-        help="such as 2%% or max_deg=0.1; repeatable; default 1%%",
+        help="such as 2%% or max_deg=0.1, either way, in place of the scatter; repeatable",
     )
 
     replay = command("replay", "replay:replay", "feed a run's frames to the flight software again")
