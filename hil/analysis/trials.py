@@ -30,6 +30,8 @@ _WITH_EXACT = {
     "center_of_mass_error_m": "with the centre of mass known exactly",
     "density_factor": "with the mean density of the air known exactly",
     "wheel_friction_factor": "with the wheels' friction known exactly",
+    "actuator_gain": "with the actuators' gain as it is described",
+    "actuator_delay_s": "without the added delay of the actuators",
     "orbit_error_m": "with the orbit uploaded exactly",
     "field_error_t": "with no error in the model of the field",
     "density_variation": "with no variation of the air about its model",

@@ -121,15 +121,20 @@ def test_a_figure_that_is_edited_or_deleted_is_judged_so(stored, tmp_path):
     assert "max_deg: must have a number, or null, for" in hil(*JOB, "--baseline", edited).err
 
 
-def test_phases_and_the_pointing_budget_are_judged_in_place_of_the_turns(tmp_path):
+def test_phases_the_budget_and_the_battery_are_judged_in_place_of_the_turns(tmp_path):
     day = sets(
         "guidance.timeline=[{from_s=520,goal='velocity',name='ram'}]",
         "duration_s=900",
+        "power={battery_wh=9,load_w=3,cells=[{normal=[0,0,1],peak_w=1}]}",
         "requirements={pointing=[{name='APE',index='ape',limit_deg=90}]}",
     )
     hil(*JOB, *day, "--save-baseline", tmp_path / "day.json", "--seeds", 1)
     _, changes = changes_of(*JOB, *day, "--baseline", tmp_path / "day.json")
-    assert {"phases.ram.settled_max_deg", "pointing.APE"} <= changes.keys()
+    assert {
+        "phases.ram.settled_max_deg",
+        "pointing.APE",
+        "battery_depth_fraction",
+    } <= changes.keys()
     assert "settled_max_deg" not in changes
 
 
