@@ -28,36 +28,21 @@ def _each_pack(
         )
 
 
-def _add_code(
-    context: Any, builder: Any, rows: list[tuple[Any, Any]], factors: Any, width: Any
-) -> None:
-    """The first row gains each of the others times its factor."""
-    packs = [_PACK(None) for _ in factors]
-    for index, factor in enumerate(factors):
-        for lane in range(_LANES):
-            packs[index] = builder.insert_element(packs[index], factor, ir.IntType(32)(lane))
-
-    def body(target: Any, *sources: Any) -> None:
-        total = builder.load(target, align=8)
-        for pack, source in zip(packs, sources, strict=True):
-            total = builder.fadd(total, builder.fmul(pack, builder.load(source, align=8)))
-        builder.store(total, target, align=8)
-
-    _each_pack(context, builder, rows, width, body)
-
-
-def _add_scaled_code(_: Any, target: Any, factor: Any, source: Any, width: Any) -> Any:
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
-        rows = [(target, values[0]), (source, values[2])]
-        _add_code(context, builder, rows, [values[1]], values[3])
-
-    return types.void(target, types.float64, source, types.int64), generate
-
-
 def _add_three_code(_: Any, target: Any, factors: Any, a: Any, b: Any, c: Any, width: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
+        packs = [_PACK(None)] * 3
+        for index, factor in enumerate(cgutils.unpack_tuple(builder, values[1])):
+            for lane in range(_LANES):
+                packs[index] = builder.insert_element(packs[index], factor, ir.IntType(32)(lane))
+
+        def body(sums: Any, *sources: Any) -> None:
+            total = builder.load(sums, align=8)
+            for pack, source in zip(packs, sources, strict=True):
+                total = builder.fadd(total, builder.fmul(pack, builder.load(source, align=8)))
+            builder.store(total, sums, align=8)
+
         rows = [(target, values[0]), *zip((a, b, c), values[2:5], strict=True)]
-        _add_code(context, builder, rows, cgutils.unpack_tuple(builder, values[1]), values[5])
+        _each_pack(context, builder, rows, values[5], body)
 
     return types.void(target, factors, a, b, c, types.int64), generate
 
@@ -81,7 +66,7 @@ def _inner_code(_: Any, a: Any, b: Any, width: Any) -> Any:
 
 def use_in_kernels(function: Callable[..., Any]) -> None:
     """In place of the plain loop of the same name, if there is one here."""
-    codes = {"add_scaled": _add_scaled_code, "add_three": _add_three_code, "inner": _inner_code}
+    codes = {"add_three": _add_three_code, "inner": _inner_code}
     if function.__name__ in codes:
         instructions = intrinsic(codes[function.__name__])
         stand_ins[function] = lambda *arguments: instructions(*arguments)

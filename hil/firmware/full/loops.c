@@ -1,4 +1,4 @@
-/* The two loops that the kernels leave to C, because the longest step is mostly these. */
+/* The loops that the kernels leave to C, because the longest step is mostly these. */
 #include <stdint.h>
 #include <string.h>
 
@@ -19,20 +19,107 @@ void record_copy(uint8_t *target, const uint8_t *source, int32_t size) {
     memcpy(target, source, (size_t)size);
 }
 
-/* For the filter's covariance. `width` is a multiple of 4. */
-void rows_add_three(double *target, const double *a, const double *b, const double *c, double x, double y, double z, int32_t width) {
+/* The rest are those of flightsw/jit/rows.py. A width is a multiple of 4, but for rows_clear. */
+
 #ifdef HAS_DOUBLE_REGISTERS
-    /* 19 instructions for four numbers, where compilers take over 30. */
-#define ADD(row, factor) \
+#define ROW_REGISTERS "d0", "d1", "d2", "d3", "d4", "d5", "d6", "d7", "cc", "memory"
+/* 19 instructions for four numbers, where compilers take over 30. */
+#define TERM(op, row, factor) \
     "vldmia %[" row "]!, {d4-d7}\n" \
-    "vfma.f64 d0, d4, %P[" factor "]\n vfma.f64 d1, d5, %P[" factor "]\n vfma.f64 d2, d6, %P[" factor "]\n vfma.f64 d3, d7, %P[" factor "]\n"
-    if (width <= 0) return;
-    __asm volatile("1: vldmia %[target], {d0-d3}\n" ADD("a", "x") ADD("b", "y") ADD("c", "z")
-                   "vstmia %[target]!, {d0-d3}\n cmp %[target], %[end]\n blo 1b"
-                   : [target] "+&r"(target), [a] "+&r"(a), [b] "+&r"(b), [c] "+&r"(c)
-                   : [end] "r"(target + width), [x] "w"(x), [y] "w"(y), [z] "w"(z)
-                   : "d0", "d1", "d2", "d3", "d4", "d5", "d6", "d7", "cc", "memory");
+    op " d0, d4, %P[" factor "]\n" op " d1, d5, %P[" factor "]\n" op " d2, d6, %P[" factor "]\n" op " d3, d7, %P[" factor "]\n"
+#define THREE_TERMS(op, to, until, first, second, third, x_, y_, z_) \
+    __asm volatile("1: vldmia %[t], {d0-d3}\n" TERM(op, "a", "x") TERM(op, "b", "y") TERM(op, "c", "z") \
+                   "vstmia %[t]!, {d0-d3}\n cmp %[t], %[end]\n blo 1b" \
+                   : [t] "+&r"(to), [a] "+&r"(first), [b] "+&r"(second), [c] "+&r"(third) \
+                   : [end] "r"(until), [x] "w"(x_), [y] "w"(y_), [z] "w"(z_) \
+                   : ROW_REGISTERS)
+#endif
+
+__attribute__((noinline)) void rows_add_three(double *target, double x, double y, double z, const double *a, const double *b, const double *c, int32_t width) {
+#ifdef HAS_DOUBLE_REGISTERS
+    if (width > 0) THREE_TERMS("vfma.f64", target, target + width, a, b, c, x, y, z);
 #else
     for (int32_t column = 0; column < width; column++) target[column] = target[column] + x * a[column] + y * b[column] + z * c[column];
 #endif
+}
+
+void rows_subtract_squares(double *upper, int32_t rows, int32_t stride, const double *a, const double *b, const double *c, int32_t width) {
+    (void)rows;
+    for (; width > 0; width -= 4, upper += 4 * stride + 4, a += 4, b += 4, c += 4) {
+#pragma GCC unroll 4
+        for (int32_t row = 0; row < 4; row++) {
+            double *target = upper + row * stride;
+#ifdef HAS_DOUBLE_REGISTERS
+            const double *first = a, *second = b, *third = c;
+            THREE_TERMS("vfms.f64", target, target + width, first, second, third, a[row], b[row], c[row]);
+#else
+            rows_add_three(target, -a[row], -b[row], -c[row], a, b, c, width);
+#endif
+        }
+    }
+}
+
+__attribute__((noinline)) static void mirror_three(double *upper, int32_t stride, int32_t first) {
+    double *x = upper + first * stride, *y = x + stride, *z = y + stride;
+    y[first] = x[first + 1], z[first] = x[first + 2], z[first + 1] = y[first + 2];
+    for (const double *beside = upper + first, *end = x + first; beside != end; beside += stride) {
+#ifdef HAS_DOUBLE_REGISTERS
+        __asm volatile("vldmia %[beside], {d0-d2}\n vstmia %[x]!, {d0}\n vstmia %[y]!, {d1}\n vstmia %[z]!, {d2}"
+                       : [x] "+r"(x), [y] "+r"(y), [z] "+r"(z)
+                       : [beside] "r"(beside)
+                       : "d0", "d1", "d2", "memory");
+#else
+        *x++ = beside[0], *y++ = beside[1], *z++ = beside[2];
+#endif
+    }
+}
+
+/* In four sums, as the host's vector instructions take it. */
+double rows_inner(const double *a, const double *b, int32_t width) {
+    double w = 0.0, x = 0.0, y = 0.0, z = 0.0;
+    for (const double *end = a + width; a < end;) {
+#ifdef HAS_DOUBLE_REGISTERS
+        __asm volatile("vldmia %[a]!, {d0-d3}\n vldmia %[b]!, {d4-d7}\n"
+                       "vfma.f64 %P[w], d0, d4\n vfma.f64 %P[x], d1, d5\n vfma.f64 %P[y], d2, d6\n vfma.f64 %P[z], d3, d7"
+                       : [a] "+r"(a), [b] "+r"(b), [w] "+w"(w), [x] "+w"(x), [y] "+w"(y), [z] "+w"(z)
+                       :
+                       : ROW_REGISTERS);
+#else
+        w += *a++ * *b++, x += *a++ * *b++, y += *a++ * *b++, z += *a++ * *b++;
+#endif
+    }
+    return (w + x) + (y + z);
+}
+
+void rows_clear(double *matrix, int32_t rows, int32_t stride, int32_t width) {
+    for (; rows > 0; rows--, matrix += stride) {
+        double *row = matrix;
+#ifdef HAS_DOUBLE_REGISTERS
+        if (width >= 4) {
+            __asm volatile("vmov d0, %[zero], %[zero]\n vmov.f64 d1, d0\n vmov.f64 d2, d0\n vmov.f64 d3, d0\n"
+                           "1: vstmia %[row]!, {d0-d3}\n cmp %[row], %[end]\n blo 1b"
+                           : [row] "+&r"(row)
+                           : [end] "r"(matrix + (width & -4)), [zero] "r"(0)
+                           : ROW_REGISTERS);
+        }
+#endif
+        while (row < matrix + width) *row++ = 0.0;
+    }
+}
+
+double rows_times_symmetric(double *product, int32_t rows, int32_t stride, const double *factors, int32_t factor_rows, int32_t factor_stride,
+                            double *upper, int32_t upper_rows, int32_t upper_stride, int32_t count, int32_t width) {
+    (void)upper_rows;
+    int32_t used = 0;
+    rows_clear(product, rows, stride, width);
+    for (int32_t via = 0; via < count; via += 3) {
+        const double *three = factors + via, *line = upper + via * upper_stride;
+        for (int32_t row = 0, used_before = used; row < factor_rows; row++, three += factor_stride) {
+            double x = three[0], y = three[1], z = three[2];
+            if (x * x + y * y + z * z == 0.0) continue;
+            if (used++ == used_before) mirror_three(upper, upper_stride, via);
+            rows_add_three(product + row * stride, x, y, z, line, line + upper_stride, line + 2 * upper_stride, width);
+        }
+    }
+    return used;
 }

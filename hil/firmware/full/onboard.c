@@ -20,6 +20,7 @@ static struct { uint32_t check, size; _Alignas(8) uint32_t words[KERNEL_KEPT_BYT
 /* FNV-1a by words, since a CRC would take longer than the step. No change of one word gets past it. */
 static uint32_t check_of_kept(void) {
     uint32_t check = parameters_crc() ^ kept.size;
+#pragma GCC unroll 8
     for (uint32_t index = 0; index < kept.size / 4; index++) check = (check ^ kept.words[index]) * 16777619u, check ^= check >> 15;
     return check;
 }
