@@ -42,7 +42,7 @@ def relax(
         backward_pass(problem, work, path, weights, 0.01, True)
         widest_rad = 0.0
         for node in range(STEPS):
-            widest_rad = max(widest_rad, largest(vec3(work.gap[node])))
+            widest_rad = max(widest_rad, largest(vec3(work.shared.linearization.gaps[node])))
         if close_gaps(problem, work, path, largest_rad) == 1.0 and widest_rad < 0.1:
             return
 

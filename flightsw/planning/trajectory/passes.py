@@ -54,12 +54,11 @@ def backward_pass(
         state = state_in(path.states[node])
         if node < STEPS:
             reached = advanced(problem, node, state, path.inputs[node], work.stages)
-            store_difference(work.gap[node], reached, state_in(path.states[node + 1]))
+            store_difference(work.gap, reached, state_in(path.states[node + 1]))
             store_jacobian(problem, node, path.inputs[node], work)
-            for row in range(width if relaxes else 0):
-                for column in range(6):
-                    work.shared.jacobians[node, row, column] = work.jacobian[row, column]
-            _expand_cost_to_go(work, node, errors, width)
+            if relaxes:
+                _keep_linearization(work, node, width)
+            _expand_cost_to_go(work, errors, width)
         add_state_slopes(problem, weights, damping, node, state, g, h)
         if node < STEPS:
             for row in range(errors, width):
@@ -78,12 +77,22 @@ def backward_pass(
                 entry += 1
 
 
+@formula
+def _keep_linearization(work: Workspace, node: int, width: int) -> None:
+    kept = work.shared.linearization
+    for row in range(MAX_ERRORS):
+        kept.gaps[node, row] = work.gap[row]
+    for row in range(width):
+        for column in range(6):
+            kept.jacobians[node, row, column] = work.jacobian[row, column]
+
+
 @routine
-def _expand_cost_to_go(work: Workspace, node: int, errors: int, width: int) -> None:
+def _expand_cost_to_go(work: Workspace, errors: int, width: int) -> None:
     """Fills the gradient, and the Hessian's lower triangle."""
     riccati, jacobian = work.riccati, work.jacobian
     for row in range(errors):
-        work.slope[row] += error_product(riccati[row], work.gap[node])
+        work.slope[row] += error_product(riccati[row], work.gap)
     for row in range(width):
         work.gradient[row] = error_product(jacobian[row], work.slope)
         turn = rate = ZERO
@@ -173,7 +182,7 @@ def close_gaps(problem: Problem, work: Workspace, path: FlightPath, largest_rad:
     The first sweep finds that share, and the second moves.
     """
     errors, inputs, share = 6 + problem.wheel_count, problem.coil_count + problem.wheel_count, 1.0
-    now, changes = work.errors, work.changes
+    now, changes, kept = work.errors, work.changes, work.shared.linearization
     for sweep in range(2):
         for row in range(MAX_ERRORS):
             now[row] = 0.0
@@ -183,15 +192,15 @@ def close_gaps(problem: Problem, work: Workspace, path: FlightPath, largest_rad:
             for each in range(inputs):
                 gain = work.gain[node, each]
                 changes[errors + each] = gain[MAX_ERRORS] + error_product(gain, now)
-            turn, rate = vec3(work.gap[node]), vec3(work.gap[node, 3:])
+            turn, rate = vec3(kept.gaps[node]), vec3(kept.gaps[node, 3:])
             for row in range(errors + inputs):
-                line = work.shared.jacobians[node, row]
+                line = kept.jacobians[node, row]
                 turn, rate = turn + changes[row] * vec3(line), rate + changes[row] * vec3(line[3:])
             store(now, turn)
             store(now[3:], rate)
             for slot in range(problem.wheel_count):
                 speeding = problem.wheel_acceleration * changes[errors + problem.coil_count + slot]
-                now[6 + slot] += work.gap[node, 6 + slot] + problem.spacing_s * speeding
+                now[6 + slot] += kept.gaps[node, 6 + slot] + problem.spacing_s * speeding
             if sweep == 0:
                 share = min(share, largest_rad / norm(turn))
                 continue

@@ -22,17 +22,19 @@ from flightsw.planning.trajectory.problem import (
     store_state,
 )
 from flightsw.planning.trajectory.workspace import (
+    FIRST_KEPT_SLOT,
     GUIDE_SLOT,
-    KEPT,
     MOST_ITERATIONS,
+    PARTICLE_NUMBERS,
     SPARE_SLOT,
     UNBIASED_SLOT,
     Candidate,
     Workspace,
 )
+from flightsw.planning.trajectory.workspace import PARTICLES as PARTICLES
 
-PARTICLES, SWARM_ITERATIONS = 40, 12
-_NUMBERS, _PULLS = len(UNBIASED), (0.6, 1.5, 1.5)
+SWARM_ITERATIONS = 12
+_PULLS = (0.6, 1.5, 1.5)
 _DISTINCT = math.cos(math.radians(60.0) / 2.0)
 _SOFT, _CRUISING = (
     Weights(1.0, 40.0, 1.0, False, math.inf),
@@ -45,13 +47,6 @@ _ROUNDS = ((SPARE_SLOT, 8), (3, 10), (1, MOST_ITERATIONS - 18))
 
 class ParticleSwarm(Record):
     stream: Streams = shaped(1, of=np.uint64)
-    bounds: Array = shaped(2, _NUMBERS)
-    positions: Array = shaped(PARTICLES, _NUMBERS)
-    steps: Array = shaped(PARTICLES, _NUMBERS)
-    pulls: Array = shaped(2, PARTICLES, _NUMBERS)
-    costs: Array = shaped(PARTICLES)
-    own_best: Array = shaped(PARTICLES, _NUMBERS)
-    own_best_cost: Array = shaped(PARTICLES)
     history: Array = shaped(SWARM_ITERATIONS)
     """The best cost after each iteration."""
 
@@ -61,26 +56,27 @@ def search(
     problem: Problem, work: Workspace, swarm: ParticleSwarm, start: State, weights: Weights
 ) -> Candidate:
     """It draws from the swarm's stream."""
-    candidates = work.shared.candidates
+    candidates, particles = work.shared.candidates, work.shared.particles
     cruise = prepare_starts(problem, work, start, weights)
     _fly_swarm(problem, work, swarm, start, weights)
-    for slot in range(UNBIASED_SLOT + 1):
+    for slot in range(FIRST_KEPT_SLOT, GUIDE_SLOT):
         clear_record(candidates[slot])
         candidates[slot].cost = math.inf
-    kept, ranks = 0, swarm.own_best_cost
-    while kept < KEPT and ranks[least_of(ranks)] < math.inf:
+    kept, ranks = FIRST_KEPT_SLOT, particles.own_best_cost
+    while kept < GUIDE_SLOT and ranks[least_of(ranks)] < math.inf:
         best, path = least_of(ranks), candidates[kept].path
         cost = fly_particle(
-            problem, work, cruise, start, weights, swarm.own_best[best], path, math.inf
+            problem, work, cruise, start, weights, particles.own_best[best], path, math.inf
         )
         ranks[best], is_new = math.inf, True
-        for other in range(kept):
+        for other in range(FIRST_KEPT_SLOT, kept):
             is_new = is_new and _differ(path, candidates[other].path)
         if is_new:
             begin(candidates[kept], cost)
             kept += 1
-    _unbias_first(swarm)
-    plain, particle = candidates[UNBIASED_SLOT], swarm.positions[0]
+    plain, particle = candidates[UNBIASED_SLOT], work.changes[:]
+    _unbias(particle)
+    clear_record(plain)
     begin(
         plain, fly_particle(problem, work, cruise, start, weights, particle, plain.path, math.inf)
     )
@@ -109,48 +105,37 @@ def _fly_swarm(
     problem: Problem, work: Workspace, swarm: ParticleSwarm, start: State, weights: Weights
 ) -> None:
     """A ring of three. A flight is broken off once it cannot be its particle's best."""
-    cruise, path = work.shared.candidates[SPARE_SLOT].path, work.shared.candidates[0].path
-    positions, bests, least = swarm.positions[:], swarm.own_best[:], swarm.own_best_cost[:]
+    candidates, particles = work.shared.candidates, work.shared.particles
+    cruise, path = candidates[SPARE_SLOT].path, candidates[FIRST_KEPT_SLOT].path
+    positions, steps, pulls = particles.positions[:], particles.steps[:], particles.pulls[:]
+    bounds, bests, least = particles.bounds[:], particles.own_best[:], particles.own_best_cost[:]
     clear_record(path)
     for iteration in range(SWARM_ITERATIONS):
         scatters = iteration == 0 or swarm.history[iteration - 1] == math.inf
         for particle in range(PARTICLES):
-            for axis in range(_NUMBERS):
+            for axis in range(PARTICLE_NUMBERS):
                 for pull in range(2):
-                    swarm.pulls[pull, particle, axis] = 0.5 + 0.5 * uniform(swarm.stream, 0)
+                    pulls[pull, particle, axis] = 0.5 + 0.5 * uniform(swarm.stream, 0)
                 if scatters:
-                    low, high = swarm.bounds[0, axis], swarm.bounds[1, axis] = (
-                        LOWER[axis],
-                        UPPER[axis],
-                    )
-                    positions[particle, axis] = low + swarm.pulls[0, particle, axis] * (high - low)
-                    swarm.steps[particle, axis], least[particle] = 0.0, math.inf
+                    low, high = bounds[0, axis], bounds[1, axis] = LOWER[axis], UPPER[axis]
+                    positions[particle, axis] = low + pulls[0, particle, axis] * (high - low)
+                    steps[particle, axis], least[particle] = 0.0, math.inf
         if iteration == 0:
-            _unbias_first(swarm)
+            _unbias(positions[0])
         if not scatters:
-            move_particles(
-                positions,
-                swarm.steps[:],
-                bests,
-                least,
-                swarm.bounds[:],
-                swarm.pulls[:],
-                _PULLS,
-                1,
-                True,
-            )
+            move_particles(positions, steps, bests, least, bounds, pulls, _PULLS, 1, True)
         for particle in range(PARTICLES):
-            swarm.costs[particle] = fly_particle(
+            particles.costs[particle] = fly_particle(
                 problem, work, cruise, start, weights, positions[particle], path, least[particle]
             )
-        remember_bests(positions, swarm.costs[:], bests, least)
+        remember_bests(positions, particles.costs[:], bests, least)
         swarm.history[iteration] = least[least_of(least)]
 
 
 @formula
-def _unbias_first(swarm: ParticleSwarm) -> None:
-    for axis in range(_NUMBERS):
-        swarm.positions[0, axis] = UNBIASED[axis]
+def _unbias(particle: Array) -> None:
+    for axis in range(PARTICLE_NUMBERS):
+        particle[axis] = UNBIASED[axis]
 
 
 @formula

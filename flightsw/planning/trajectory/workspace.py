@@ -11,7 +11,8 @@ WIDTH = MAX_ERRORS + MAX_INPUTS
 MOST_KNOTS = 320
 MOST_ITERATIONS = 68
 KEPT = 5
-UNBIASED_SLOT, GUIDE_SLOT, SPARE_SLOT = KEPT, KEPT + 1, KEPT + 2
+UNBIASED_SLOT, FIRST_KEPT_SLOT, GUIDE_SLOT, SPARE_SLOT = 0, 1, KEPT + 1, KEPT + 2
+PARTICLES, PARTICLE_NUMBERS = 40, 12
 
 
 class Candidate(Record):
@@ -31,24 +32,41 @@ class Result(Record):
     knots: Records[Knot] = shaped(MOST_KNOTS, of=BareKnot)
 
 
-@overlaid("world", "jacobians", "candidates", "result")
+class Linearization(Record):
+    jacobians: Array = shaped(STEPS, WIDTH, 6)
+    gaps: Array = shaped(STEPS, MAX_ERRORS)
+
+
+class Particles(Record):
+    bounds: Array = shaped(2, PARTICLE_NUMBERS)
+    positions: Array = shaped(PARTICLES, PARTICLE_NUMBERS)
+    steps: Array = shaped(PARTICLES, PARTICLE_NUMBERS)
+    pulls: Array = shaped(2, PARTICLES, PARTICLE_NUMBERS)
+    costs: Array = shaped(PARTICLES)
+    own_best: Array = shaped(PARTICLES, PARTICLE_NUMBERS)
+    own_best_cost: Array = shaped(PARTICLES)
+
+
+@overlaid("world", "linearization", "particles", "candidates", "result")
 class Shared(Record):
     """What is never needed at the same time, in the order of its use."""
 
     world: Records[WorldScratch] = shaped(1, of=WorldScratch)
-    jacobians: Array = shaped(STEPS, WIDTH, 6)
-    """Kept only while a path is relaxed. They end short of the guide's slot and the spare one."""
+    linearization: Linearization
+    """Kept only while a path is relaxed. It ends short of the guide's slot and the spare one."""
+    particles: Particles
+    """They lie in the unbiased slot, which is filled last."""
     candidates: Records[Candidate] = shaped(SPARE_SLOT + 1, of=Candidate)
     result: Result
 
 
 class Workspace(Record):
     shared: Shared
-    gap: Array = shaped(STEPS, MAX_ERRORS)
-    """Where each step really ends, from the path's next state."""
     gain: Array = shaped(STEPS, MAX_INPUTS, MAX_ERRORS + 1)
     """The change of each input for each error, and then for none."""
 
+    gap: Array = shaped(MAX_ERRORS)
+    """Where a step really ends, from the path's next state."""
     stages: Array = shaped(4 * MOST_SUBSTEPS, 16)
     """At each of a step's: q_ib, the rate, the momentum, the field and the torque of the rest."""
     slopes: Array = shaped(4, WIDTH, 3)

@@ -175,5 +175,6 @@ def test_the_records_fit_the_banks_of_an_stm32h743():
 
 
 def test_what_must_last_lies_beyond_the_memory_that_is_shared():
-    assert Shared.dtype["jacobians"].itemsize <= GUIDE_SLOT * Candidate.dtype.itemsize
+    assert Shared.dtype["linearization"].itemsize <= GUIDE_SLOT * Candidate.dtype.itemsize
+    assert Shared.dtype["particles"].itemsize <= Candidate.dtype.itemsize
     assert TrajectorySchedule.dtype.itemsize <= LqrSchedule.dtype.fields["ready"][1]
