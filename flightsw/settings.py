@@ -14,7 +14,7 @@ class Table(BaseModel):
     def changed(self, *keys: str) -> list[str]:
         """Those of the keys whose value is not the default."""
         fields = type(self).model_fields
-        return [key for key in keys if getattr(self, key) != fields[key].get_default()]
+        return [key for key in keys if getattr(self, key) != fields[key].default]
 
 
 def numbers(count: int) -> Any:

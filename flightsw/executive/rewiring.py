@@ -4,7 +4,7 @@ import math
 
 from flightsw.allocation.coil_driver import drive_coils
 from flightsw.devices.catalog import GYRO
-from flightsw.devices.sensor import MAX_SENSORS, Measurement, SensorSuite
+from flightsw.devices.sensor import MAX_SENSORS, SensorSuite
 from flightsw.estimation.mekf.learning import trust_tables_again
 from flightsw.estimation.mekf.state import start_mekf
 from flightsw.estimation.state import Estimator, conditions_now
@@ -13,13 +13,13 @@ from flightsw.fdir.damping_guard import must_pause, reset_guard, watch_field, wa
 from flightsw.fdir.sensors import ShutOut, shut_out, take_back
 from flightsw.fdir.wiring.agreement import mending_of
 from flightsw.fdir.wiring.findings import SLIP, UNKNOWN, coil_finding
-from flightsw.fdir.wiring.monitor import Tick, gather, is_awake, is_fresh, take_window, weigh
+from flightsw.fdir.wiring.monitor import Tick, gather, is_awake, is_fresh
 from flightsw.fdir.wiring.probing import is_probing, probe
+from flightsw.fdir.wiring.rounds import begin_round, continue_round, end_round
 from flightsw.fdir.wiring.sizes import NO_DECADE, has_slipped
-from flightsw.fdir.wiring.state import COILS, FIRST_SENSOR, WHEELS, Suspect, axis_under
-from flightsw.fdir.wiring.trials import continue_trial
+from flightsw.fdir.wiring.state import COILS, FIRST_SENSOR, WHEELS, Suspect, Task, axis_under
 from flightsw.fdir.wiring.variants import product
-from flightsw.fdir.wiring.verdict import Certainty, Verdict, forget_evidence
+from flightsw.fdir.wiring.verdict import Certainty, Verdict, forget_evidence, is_one_of_several
 from flightsw.jit.kernel import formula
 from flightsw.math.quaternions import IDENTITY
 from flightsw.math.vectors import ZERO, diagonal, mat3, norm, store, store_matrix, vec3
@@ -34,7 +34,8 @@ def watch_wiring(state: FlightState, sensors: SensorFrame, last: ActuatorCommand
     estimate, fdir = estimator.estimate, estimator.fdir
     at_ease = estimate.attitude_known and state.modes.current in (Mode.TRACK.value, Mode.IDLE.value)
     span_s = sensors.time_s - wiring.frame_time_s if wiring.watched_s > 0.0 else state.step_s
-    wiring.frame_time_s = sensors.time_s
+    wiring.frame_time_s, kalman = sensors.time_s, estimator.mekf.kalman
+    spent, kalman.effort = kalman.effort, 0
     if not is_awake(wiring, span_s, at_ease):
         return
     if abs(span_s - state.step_s) > 0.5 * state.step_s:  # frames were lost
@@ -47,25 +48,25 @@ def watch_wiring(state: FlightState, sensors: SensorFrame, last: ActuatorCommand
     for place in range(FIRST_SENSOR, wiring.count):
         suspect = wiring.suspects[place]
         unsized |= (suspect.size_checks >= 0 and is_fresh(fdir, sensors, suspect, quiet)) << place
-    if not (is_due or unsized or wiring.balance.is_fitting or wiring.balance.variants_left):
+    if not (is_due or unsized or wiring.round_in_hand.task != Task.NONE.value):
         return
     now, verdict = conditions_now(estimator), Verdict(Certainty.NONE.value, -1, 0)
-    if wiring.window_is_full:
-        take_window(wiring, estimator.nominal, now)
-    is_due = continue_trial(wiring, estimator.nominal) or is_due
+    if is_due:
+        begin_round(wiring, estimator.suite, estimator.nominal, now)
     if is_due and at_ease and estimate.gyro_works:
         bias = vec3(estimator.rates.gyro_b_rad_s) - vec3(estimate.rate_b_rad_s)
         wiring.learnt_bias_rad_s += 0.3 * (norm(bias) - wiring.learnt_bias_rad_s)
-    if is_due:
-        verdict = weigh(wiring, estimator.suite, now, at_ease)
+    has_verdict = continue_round(wiring, estimator.suite, estimator.nominal, spent)
+    if has_verdict:
+        verdict = end_round(wiring, at_ease)
     for place in range(FIRST_SENSOR, wiring.count):
         suspect = wiring.suspects[place]
         if unsized >> place & 1 and has_slipped(
             wiring, suspect, sensors.reading[suspect.part], now
         ):
             finding = UNKNOWN if suspect.decade == NO_DECADE else SLIP + suspect.decade
-            verdict, is_due = Verdict(Certainty.VARIANT.value, place, finding), True
-    if is_due and _act_on(state, verdict):
+            verdict, has_verdict = Verdict(Certainty.VARIANT.value, place, finding), True
+    if has_verdict and _act_on(state, verdict):
         _estimate_afresh(estimator)
         reset_guard(state.damping_guard)
 
@@ -91,10 +92,9 @@ def _act_on(state: FlightState, verdict: Verdict) -> bool:
     for each in range(FIRST_SENSOR, 0 if suspect.is_named else wiring.count):
         fdir.recent_spikes[wiring.suspects[each].part] = 0.0  # against a filter that was misled
     corrects = wiring.corrects_actuators if place < FIRST_SENSOR else wiring.corrects
-    if certainty == Certainty.PART.value and not suspect.is_named:
-        spare = suspect.measures in (Measurement.DIRECTION.value, Measurement.ATTITUDE.value)
-        if spare or (place == COILS and not corrects):
-            certainty, variant = Certainty.VARIANT.value, UNKNOWN
+    can_go = is_one_of_several(suspect) or (place == COILS and not corrects)
+    if certainty == Certainty.PART.value and can_go and not suspect.is_named:
+        certainty, variant = Certainty.VARIANT.value, UNKNOWN
     if certainty != Certainty.VARIANT.value:
         if not (wiring.has_warned or suspect.is_named) and changed:
             wiring.has_warned = True

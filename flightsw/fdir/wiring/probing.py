@@ -22,10 +22,10 @@ def plan_probes(wiring: Wiring) -> None:
     coils, now_s = wiring.suspects[COILS], wiring.watched_s
     if is_probing(wiring):
         return
-    least = coils.imbalance[0]
+    least = float(coils.imbalance[0])
     for variant in range(MOST_VARIANTS if least > DOUBTFUL else 0):
         if coils.open_variants >> variant & 1:
-            least = min(least, coils.imbalance[variant])
+            least = min(least, float(coils.imbalance[variant]))
     if least >= _FIT_SHARE * coils.imbalance[0]:
         wiring.probe_at_s = 0.0
     elif now_s > wiring.probe_at_s:

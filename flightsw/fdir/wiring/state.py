@@ -1,6 +1,7 @@
 """What the wiring monitor keeps: its suspects, and the evidence for each of their variants."""
 
 import math
+from enum import IntEnum
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from flightsw.fdir.wiring.variants import (
 )
 from flightsw.jit.kernel import formula
 from flightsw.jit.records import Array, Integers, Record, Records, shaped
+from flightsw.jit.rows import LANES
 from flightsw.math.quaternions import axes_of, quat
 from flightsw.math.vectors import Vec3, vec3
 from flightsw.messages.frames import SensorFrame
@@ -36,6 +38,8 @@ WINDOWS = 17
 """One of them is being filled."""
 NUISANCES = 13
 """Of the balance: errors of the inertia, the residual dipole, the gyro's bias and the integrals."""
+NUISANCE_WIDTH = LANES * math.ceil(NUISANCES / LANES)
+_EQUATIONS = LANES * math.ceil(3 * (WINDOWS - 1) / LANES)
 _UNTOLD_BIAS_RAD_S, _UNTOLD_BIAS_T, _UNTOLD_ANGLE_RAD = 2e-3, 8e-6, 0.08
 """Allowed beyond the data sheet. The mildest wrong wiring is a quarter turn, so there is room."""
 _PHOTODIODE_ANGLE_RAD = 0.35
@@ -48,6 +52,33 @@ _SUSPECTED = (
 )
 
 
+class Task(IntEnum):
+    """What a round does next. The first three are a trial of the balance."""
+
+    NONE = 0
+    FIT = 1
+    FACTORISE = 2
+    TRY = 3
+    WEIGH = 4
+    JUDGE = 5
+
+
+class Stretch(Record):
+    """What a sensor saw over some seconds, in its own axes. Vectors are of unit length."""
+
+    is_seen: bool
+    seen_at_s: float
+    reading: Array = shaped(4)
+    first_reading: Array = shaped(4)
+    span_s: float
+    path_rad: float
+    """How far the gyro says that the craft has turned."""
+    change: Array = shaped(3)
+    """Of the vector; of a star tracker, the gyro's turn."""
+    swept_rad: Array = shaped(3, 3)
+    """The sum of the vector's outer products with the gyro's turns."""
+
+
 class Suspect(Record):
     """A sensor, or the coils or the wheels as a set."""
 
@@ -58,11 +89,13 @@ class Suspect(Record):
     """A bit for each wrong one that has not been ruled out."""
     variant: int
     """The one that is flown."""
-    misfit: Array = shaped(MOST_VARIANTS)
+    untried: int
+    """A bit for each that the task in hand has yet to try."""
+    misfit: Array = shaped(MOST_VARIANTS, of=np.float32)
     """Of late, of its readings with the other sensors'."""
-    firm_misfit: Array = shaped(MOST_VARIANTS)
+    firm_misfit: Array = shaped(MOST_VARIANTS, of=np.float32)
     """The same, by the tests that a wrong orbit or clock cannot fail."""
-    imbalance: Array = shaped(MOST_VARIANTS)
+    imbalance: Array = shaped(MOST_VARIANTS, of=np.float32)
     """Of the craft's momentum."""
     recent_tests: float
     recent_failures: float
@@ -82,20 +115,14 @@ class Suspect(Record):
     """Readings in a row that were of a wrong size; -1 once the size is settled."""
     decade: int
 
-    # Of the stretch in hand, in the sensor's axes. Vectors are of unit length.
-    is_seen: bool
-    seen_at_s: float
-    reading: Array = shaped(4)
-    first_reading: Array = shaped(4)
+    stretch: Stretch
+    """The one that is being gathered."""
     turned_rad: Array = shaped(3)
-    """`Wiring.turned_rad` at that reading."""
-    span_s: float
-    path_rad: float
-    """How far the gyro says that the craft has turned."""
-    change: Array = shaped(3)
-    """Of the vector; of a star tracker, the gyro's turn."""
-    swept_rad: Array = shaped(3, 3)
-    """The sum of the vector's outer products with the gyro's turns."""
+    """`Wiring.turned_rad` at its last reading."""
+    weighed: Stretch
+    """The one before."""
+    model_i: Array = shaped(3)
+    """What a vector should have been at the end of that."""
     posed: Array = shaped(3, 3)
     """To body axes, if it were wired as the variant under test."""
     posed_variant: int
@@ -143,10 +170,6 @@ class Balance(Record):
     wheel_nms: Array = shaped(MAX_WHEELS)
     trials: int
     windows_to_wait: int
-    is_fitting: bool
-    """No window is closed meanwhile."""
-    fitted: int
-    variants_left: int
     next_variant: int
 
     rate_noise_rad_s: float
@@ -161,11 +184,28 @@ class Balance(Record):
     # Workspace of the least squares.
     gyro_map: Array = shaped(3, 3)
     magnetometer_map: Array = shaped(3, 3)
-    weight: Array = shaped(WINDOWS, 3)
-    free_residual: Array = shaped(WINDOWS, 3)
-    design: Array = shaped(3 * WINDOWS, NUISANCES)
-    factor: Array = shaped(NUISANCES, NUISANCES)
-    projection: Array = shaped(NUISANCES)
+    weight: Array = shaped(_EQUATIONS)
+    """Three equations for each window, from the newest."""
+    free_residual: Array = shaped(_EQUATIONS)
+    residual: Array = shaped(_EQUATIONS)
+    design: Array = shaped(NUISANCES, _EQUATIONS)
+    factor: Array = shaped(NUISANCES, NUISANCE_WIDTH)
+    projection: Array = shaped(NUISANCE_WIDTH)
+
+
+class Round(Record):
+    """Where the weighing of the latest evidence stands."""
+
+    task: int
+    """A `Task`."""
+    place: int
+    variant: int
+    batches_left: int
+    span_s: float
+    """Since the round before began."""
+    began_at_s: float
+    rate_rad_s: float
+    """The size of the gyro's reading when it began."""
 
 
 class Wiring(Record):
@@ -175,6 +215,7 @@ class Wiring(Record):
     suspects: Records[Suspect] = shaped(MOST_SUSPECTS, of=Suspect.dtype)  # type: ignore[arg-type]
     channels: Records[Channels] = shaped(2, of=Channels.dtype)  # type: ignore[arg-type]
     balance: Balance
+    round_in_hand: Round
     gyro: int
     magnetometer: int
     """Their places among the suspects, or -1."""
@@ -191,7 +232,6 @@ class Wiring(Record):
     field_t: Array = shaped(3)
     """The magnetometer's last reading."""
     stretches: int
-    stretch_from_s: float
     stretch_path_rad: float
     rate_rad_s: Array = shaped(3)
     """The gyro's last reading, in its own axes; the next is its integral."""
@@ -223,6 +263,16 @@ class Wiring(Record):
 def axis_under(channels: Channels, variant: int, channel: int) -> Vec3:
     along = channels.acts_along[variant, channel]
     return math.copysign(1.0, along) * vec3(channels.told_axis_b[abs(along) - 1])
+
+
+@formula
+def take_untried(suspect: Suspect) -> int:
+    """The first, of which there must be one."""
+    variant, rest = 0, suspect.untried
+    while not rest & 1:
+        variant, rest = variant + 1, rest >> 1
+    suspect.untried &= suspect.untried - 1
+    return variant
 
 
 @formula

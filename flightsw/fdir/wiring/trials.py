@@ -1,94 +1,87 @@
 """When the balance of momentum is tried, and for which variants.
 
-With no doubt, a trial is spread over ticks, so that none takes long. It tests the wiring as it is
-believed, and then a few wrong variants, to rule them out. In doubt, all are tried at once.
+A trial tests the wiring as it is believed. With no doubt it then tests a few wrong variants, to
+rule them out. In doubt it tests all that could explain the evidence.
 """
 
 from flightsw.fdir.wiring.balance import DOUBTFUL, factorise, fit_windows, imbalance
 from flightsw.fdir.wiring.state import (
-    COILS,
     FIRST_SENSOR,
     WHEELS,
     Balance,
+    Task,
     Wiring,
+    take_untried,
 )
 from flightsw.fdir.wiring.variants import MAP_COUNT, MOST_VARIANTS
 from flightsw.fdir.wiring.windows import impulses_nms
 from flightsw.jit.kernel import formula
-from flightsw.math.vectors import (
-    mat3,
-    norm,
-    vec3,
-)
+from flightsw.math.vectors import mat3, norm, vec3
 from flightsw.vehicle.vehicle import Vehicle
 
-_FEWEST_WINDOWS = 3
-_WINDOWS_A_TICK, _VARIANTS_A_TRIAL = 3, 8
+_FEWEST_WINDOWS, _VARIANTS_A_TRIAL = 3, 8
+_LAST_TURN = 2 * MOST_VARIANTS - 1
 
 
 @formula
-def begin_trial(balance: Balance) -> None:
+def calls_for_trial(balance: Balance) -> bool:
     """When a window has been kept. Trials that settle nothing come ever more seldom."""
     balance.windows_to_wait -= 1
-    balance.variants_left = 0
-    if balance.stored >= _FEWEST_WINDOWS and balance.windows_to_wait <= 0:
-        balance.trials += 1
-        balance.windows_to_wait, balance.is_fitting, balance.fitted = balance.trials // 16, True, 0
+    if balance.stored < _FEWEST_WINDOWS or balance.windows_to_wait > 0:
+        return False
+    balance.trials += 1
+    balance.windows_to_wait = balance.trials // 16
+    return True
 
 
 @formula
-def continue_trial(wiring: Wiring, craft: Vehicle) -> bool:
-    """True when one has ended in doubt."""
-    balance, coils = wiring.balance, wiring.suspects[COILS]
-    if not balance.is_fitting:
-        _try_one_more(wiring)
-        return False
-    sensors_differ = wiring.suspects[wiring.gyro].misfit[0] > DOUBTFUL
-    hurries = sensors_differ or coils.imbalance[0] > DOUBTFUL
-    first = balance.fitted
-    balance.fitted = balance.stored if hurries else min(balance.stored, first + _WINDOWS_A_TICK)
-    fit_windows(wiring, craft, COILS, 0, first, balance.fitted)
-    if first < balance.stored and balance.stored > _WINDOWS_A_TICK and not hurries:
-        return False
-    factorise(balance)
-    sound, balance.is_fitting = imbalance(wiring, COILS, 0), False
-    doubts = sensors_differ or sound > DOUBTFUL
+def continue_trial(wiring: Wiring, craft: Vehicle) -> int:
+    """One small part of it. Returns the effort, in about the instructions of a Cortex-M7."""
+    balance, work = wiring.balance, wiring.round_in_hand
+    if work.task == Task.FIT.value:
+        fit_windows(wiring, craft, work.place, work.variant)
+        work.task = Task.FACTORISE.value
+        return 1000 + balance.stored * (1500 + 100 * craft.wheel_count)
+    if work.task == Task.FACTORISE.value:
+        factorise(balance)
+        work.task = Task.TRY.value
+        return 9000 + 550 * balance.stored
+    effort = 3000 + balance.stored * (150 + 80 * (craft.coil_count + craft.wheel_count))
+    found = imbalance(wiring, work.place, work.variant)
+    if work.variant:
+        wiring.suspects[work.place].imbalance[work.variant] = found
+        wiring.tried_variants = True
+    else:
+        _choose_variants(wiring, craft, found)
+        effort += 12_000
+    for place in range(work.place, wiring.count):
+        if wiring.suspects[place].untried:
+            work.place, work.variant = place, take_untried(wiring.suspects[place])
+            if place >= FIRST_SENSOR:  # a sensor's variant needs a fit of its own
+                work.task = Task.FIT.value
+            return effort
+    work.task, work.place, work.variant = Task.WEIGH.value, 0, 0
+    return effort
+
+
+@formula
+def _choose_variants(wiring: Wiring, craft: Vehicle, sound: float) -> None:
+    """One that is not tried counts as no better and no worse."""
+    balance, left = wiring.balance, _VARIANTS_A_TRIAL
+    doubts = sound > DOUBTFUL or wiring.suspects[wiring.gyro].misfit[0] > DOUBTFUL
     for place in range(wiring.count):
         if place < FIRST_SENSOR or place == wiring.gyro or place == wiring.magnetometer:
-            _try_all(wiring, craft, place, sound, doubts)
-    balance.variants_left = 0 if doubts else _VARIANTS_A_TRIAL
-    return doubts
-
-
-@formula
-def _try_all(wiring: Wiring, craft: Vehicle, place: int, sound: float, doubts: bool) -> None:
-    """One that is not tried counts as no better and no worse. A sensor's needs a fit of its own."""
-    suspect, tried = (
-        wiring.suspects[place],
-        _worth_trying(wiring, craft, place, sound) if doubts else 0,
-    )
-    wiring.tried_variants = wiring.tried_variants or doubts
-    for variant in range(MOST_VARIANTS):
-        suspect.imbalance[variant] = sound
-        if tried >> variant & 1:
-            if place >= FIRST_SENSOR:
-                fit_windows(wiring, craft, place, variant, 0, wiring.balance.stored)
-                factorise(wiring.balance)
-            suspect.imbalance[variant] = imbalance(wiring, place, variant)
-
-
-@formula
-def _try_one_more(wiring: Wiring) -> None:
-    """The variants of coils and wheels take turns."""
-    balance = wiring.balance
-    for _ in range(2 * MOST_VARIANTS if balance.variants_left else 0):
-        balance.next_variant = (balance.next_variant + 1) % (2 * MOST_VARIANTS)
-        place, variant = balance.next_variant % 2, balance.next_variant // 2
-        if wiring.suspects[place].open_variants >> variant & 1:
-            wiring.suspects[place].imbalance[variant] = imbalance(wiring, place, variant)
-            balance.variants_left, wiring.tried_variants = balance.variants_left - 1, True
-            return
-    balance.variants_left = 0
+            suspect = wiring.suspects[place]
+            suspect.untried = _worth_trying(wiring, craft, place, sound) if doubts else 0
+            for variant in range(MOST_VARIANTS):
+                suspect.imbalance[variant] = sound
+    for _ in range(0 if doubts else 2 * MOST_VARIANTS):  # those of coils and wheels take turns
+        balance.next_variant = (balance.next_variant + 1) * (balance.next_variant < _LAST_TURN)
+        suspect, bit = wiring.suspects[balance.next_variant & 1], 1 << (balance.next_variant >> 1)
+        if suspect.open_variants & bit:
+            suspect.untried, left = suspect.untried | bit, left - 1
+            if left == 0:
+                return
 
 
 @formula
@@ -106,10 +99,10 @@ def _worth_trying(wiring: Wiring, craft: Vehicle, place: int, sound: float) -> i
         return suspect.open_variants if moved > 0.2 * pushed else 0
     if place < FIRST_SENSOR:
         return suspect.open_variants
-    least, tried = suspect.misfit[0], 0
+    least, tried = float(suspect.misfit[0]), 0
     for variant in range(MOST_VARIANTS):
         if suspect.open_variants >> variant & 1:
-            least = min(least, suspect.misfit[variant])
+            least = min(least, float(suspect.misfit[variant]))
     for variant in range(MOST_VARIANTS):
         most = 2.0 * least + 2.0 * DOUBTFUL if variant < MAP_COUNT else suspect.misfit[0] - DOUBTFUL
         if suspect.misfit[variant] < most and suspect.open_variants >> variant & 1:

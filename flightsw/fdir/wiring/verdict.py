@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from flightsw.devices.sensor import Measurement
 from flightsw.fdir.wiring.balance import DOUBTFUL
-from flightsw.fdir.wiring.state import COILS, FIRST_SENSOR, WHEELS, Channels, Suspect, Wiring
+from flightsw.fdir.wiring.state import COILS, FIRST_SENSOR, WHEELS, Channels, Suspect, Task, Wiring
 from flightsw.fdir.wiring.variants import MOST_VARIANTS
 from flightsw.jit.kernel import formula
 
@@ -42,6 +42,12 @@ def is_doubted(suspect: Suspect) -> bool:
 
 
 @formula
+def is_one_of_several(suspect: Suspect) -> bool:
+    """Whether it is of a type that a craft may have several of."""
+    return suspect.measures in (Measurement.DIRECTION.value, Measurement.ATTITUDE.value)
+
+
+@formula
 def _cost(suspect: Suspect, variant: int) -> float:
     return float(suspect.misfit[variant] + suspect.imbalance[variant])
 
@@ -65,12 +71,14 @@ def judge(wiring: Wiring, span_s: float, is_at_ease: bool) -> Verdict:
     for each in range(wiring.count):
         suspect = wiring.suspects[each]
         for tried in range(1, MOST_VARIANTS if is_doubted(suspect) else 0):
+            if not _explains(suspect, tried):
+                continue
             gain = _cost(suspect, 0) - _cost(suspect, tried)
             if each < FIRST_SENSOR:
                 gain += _CLEAR_LEAD - 0.7 * _changes(wiring.channels[each], tried)
             gain += 0.5 * (each == wiring.leader and tried == wiring.leading_variant)
             gain *= 0.01 if suspect.is_named else 1.0  # it is shut out, so the others come first
-            if gain > most and _explains(suspect, tried):
+            if gain > most:
                 place, variant, most = each, tried, gain
     if place < 0:
         return Verdict(Certainty.NONE.value, -1, 0)
@@ -93,10 +101,11 @@ def _changes(channels: Channels, variant: int) -> int:
 def _explains(suspect: Suspect, variant: int) -> bool:
     """Spikes fail a test now and then. Wrong wiring fails most."""
     sound, cost = _cost(suspect, 0), _cost(suspect, variant)
+    if not (sound - cost > _CLEAR_GAIN and cost < _FIT_SHARE * sound):
+        return False
     steady = suspect.recent_failures > max(_FEWEST_FAILURES, 0.5 * suspect.recent_tests)
     balances = suspect.imbalance[0] - suspect.imbalance[variant] > _CLEAR_GAIN
-    fits = sound - cost > _CLEAR_GAIN and cost < _FIT_SHARE * sound
-    return suspect.open_variants >> variant & 1 == 1 and fits and (steady or balances)
+    return suspect.open_variants >> variant & 1 == 1 and (steady or balances)
 
 
 @formula
@@ -110,12 +119,12 @@ def _certainty(wiring: Wiring, place: int, variant: int) -> int:
     tied_within = tied_across = False
     for each in range(wiring.count):
         rival = wiring.suspects[each]
-        # Each of several Sun sensors may be wrong, and none of them is held against another.
-        alike = rival.measures == leader.measures == Measurement.DIRECTION.value
+        # Each of several Sun sensors or trackers may be wrong, and none is held against another.
+        alike = rival.measures == leader.measures and is_one_of_several(leader)
         apart = each != place and (alike or rival.is_named)
         # Wheels that make up for a wrong gyro damp the rate, but cannot hold an attitude.
         apart = apart or (place == WHEELS and each == wiring.gyro and wiring.held_for_s > _HELD_S)
-        for tried in range(1, 0 if apart else MOST_VARIANTS):
+        for tried in range(1, 0 if apart or _cost(rival, 0) <= enough else MOST_VARIANTS):
             if rival.open_variants >> tried & 1 and _cost(rival, 0) - _cost(rival, tried) > enough:
                 tied_across = tied_across or each != place
                 tied_within = tied_within or (each == place and tried != variant)
@@ -133,13 +142,14 @@ def _certainty(wiring: Wiring, place: int, variant: int) -> int:
 def forget_evidence(wiring: Wiring) -> None:
     """It was gathered with a part that has since been mended or shut out."""
     balance = wiring.balance
-    balance.stored = balance.trials = balance.windows_to_wait = balance.variants_left = 0
-    balance.is_fitting = False
+    balance.stored = balance.trials = balance.windows_to_wait = 0
+    wiring.round_in_hand.task = Task.NONE.value
     balance.is_open, wiring.leader, wiring.has_warned = False, -1, False
     wiring.probe_at_s = wiring.learnt_bias_rad_s = 0.0
     for place in range(wiring.count):
         suspect = wiring.suspects[place]
-        suspect.recent_tests = suspect.recent_failures = suspect.seen_at_s = 0.0
+        suspect.recent_tests = suspect.recent_failures = suspect.stretch.seen_at_s = 0.0
+        suspect.untried = 0
         for variant in range(MOST_VARIANTS):
             suspect.misfit[variant] = suspect.firm_misfit[variant] = 0.0
             suspect.imbalance[variant] = 0.0
