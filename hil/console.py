@@ -1,5 +1,6 @@
 """What the user is told while a command works. It all goes to standard error."""
 
+import math
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -10,11 +11,13 @@ if TYPE_CHECKING:
     from rich.progress import Progress
 
 _CACHING = {
-    " (cached)": " They are cached, so later runs compile only those that they newly need.",
+    " (cached)": " They are cached, so only the first start waits for them.",
     " (no cache)": " No cache can be written, so every start does this; "
     "set SWARMPOINT_CACHE to a folder that is writable.",
 }
 _LOG_EVERY_S = 5.0
+_PAUSE_S = 10.0
+"""After so long with no compiling, the seconds count from zero again."""
 _LONGEST_ACTIVITY = 50
 
 
@@ -29,8 +32,8 @@ class Display:
     def __init__(self, title: str, quiet: bool = False) -> None:
         self._title, self._quiet = printable(title), quiet
         self._bar: Progress | None = None
-        self._compiling_since: float | None = None
-        self._logged_at = 0.0
+        self._announced = False
+        self._compiling_since = self._compiling_at = self._logged_at = -math.inf
         self.dashboard: list[str] = []
         """Lines to show under the bar."""
 
@@ -65,8 +68,12 @@ class Display:
         activity, now = with_progress(activity), time.monotonic()
         ending = next((each for each in _CACHING if activity.endswith(each)), "")
         activity = activity.removesuffix(ending)[:_LONGEST_ACTIVITY]
-        if self._compiling_since is None:
+        if now - self._compiling_at > _PAUSE_S:
             self._compiling_since = self._logged_at = now
+        self._compiling_at = now
+        # The steps compile only in a first start. Most other kernels are done before one notices.
+        if not self._announced and (activity == "compiling" or activity.endswith(" step")):
+            self._announced = True
             self.say(f"Compiling the kernels.{_CACHING.get(ending, '')}")
         elif self._bar is None and now - self._logged_at >= _LOG_EVERY_S:
             self._logged_at = now

@@ -20,6 +20,7 @@ from hil.record.folder import create_run_folder
 from hil.record.telemetry import whole_table
 from hil.running.runner import fly
 from hil.scenario.loading import load_scenario, resolve
+from tests.forking import run_forked
 
 ROOT = Path(__file__).resolve().parents[1]
 COMMANDS = Path(sys.executable).parent
@@ -90,13 +91,20 @@ def finish(process, timeout_s=180):
         out, err = process.communicate(timeout=timeout_s)
     finally:
         process.kill()
+    return _outcome(process.args, process.returncode, out, err)
+
+
+def _outcome(command, status, out, err):
     assert "Traceback" not in err, err
-    result = json.loads(out) if "--json" in process.args else None
-    return SimpleNamespace(status=process.returncode, out=out, err=err, json=result)
+    result = json.loads(out) if "--json" in command else None
+    return SimpleNamespace(status=status, out=out, err=err, json=result)
 
 
-def hil(*arguments, **options):
-    return finish(start("hil", *arguments, **options))
+def hil(*arguments, cwd=None, **options):
+    if options or sys.platform != "linux":
+        return finish(start("hil", *arguments, cwd=cwd, **options))
+    command = [str(COMMANDS / "hil"), *map(str, arguments)]
+    return _outcome(command, *run_forked(command, cwd))
 
 
 def sets(*overrides):

@@ -284,3 +284,8 @@ def test_compiling_shows_progress_and_promises_a_cache_only_if_there_is_one(caps
         first, second = capsys.readouterr().err.splitlines()
         assert promise in first
         assert second.endswith(" s: compiling kernel 3, plant step")
+
+
+def test_a_small_kernel_of_a_later_command_compiles_in_silence(capsys):
+    Display("analyze").waiting("compiling kernel 1, tally (cached)")
+    assert capsys.readouterr().err == ""
