@@ -65,9 +65,8 @@ def _checked_start(arguments: Namespace) -> PortStart:
 
 def pace(arguments: Namespace) -> float | None:
     """The speed of a run in real time, or None for lockstep."""
-    speed = arguments.speed
-    if speed is not None and not (arguments.realtime and SLOWEST <= speed <= FASTEST):
-        raise InputError(
-            f"--speed goes with --realtime, and lies between {SLOWEST} and {FASTEST:,}"
-        )
+    speed, is_paced = arguments.speed, arguments.realtime or getattr(arguments, "live", False)
+    if speed is not None and not (is_paced and SLOWEST <= speed <= FASTEST):
+        flags = "--realtime or --live" if "live" in arguments else "--realtime"
+        raise InputError(f"--speed goes with {flags}, and lies between {SLOWEST} and {FASTEST:,}")
     return (speed or 1.0) if arguments.realtime else None

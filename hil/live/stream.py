@@ -35,10 +35,10 @@ class Stream:
     def __init__(self, url: str, insecure: bool) -> None:
         host, port = _host_and_port(url, insecure)
         try:
-            family, kind, _, _, self._address = socket.getaddrinfo(
+            family, kind, _, _, address = socket.getaddrinfo(
                 numeric(host), port, type=socket.SOCK_DGRAM
             )[0]
-            self._socket = socket.socket(family, kind)
+            self._socket, self._address = socket.socket(family, kind), address
         except (OSError, UnicodeError) as error:
             raise InputError(f"--stream {url}: {error}") from error
         self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER_BYTES)

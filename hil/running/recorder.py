@@ -25,12 +25,13 @@ from hil.record.events import EventLog
 from hil.record.folder import EVENTS, JOURNAL, SCENARIO, TELEMETRY, RunFolder, save_scenario
 from hil.record.journal import Journal
 from hil.record.pointing import Pointing
-from hil.record.telemetry import Batch, TelemetryWriter, read_batches, whole_table
+from hil.record.telemetry import Batch, TelemetryWriter, in_blocks, read_batches, whole_table
 from hil.record.writing import naming
 from hil.scenario.phases import phase_names
 from hil.scenario.resolved import Scenario
 
 _MOST_WAITING = 32
+_BLOCK_ROWS = 1024
 
 
 class Watcher(Protocol):
@@ -102,9 +103,8 @@ class Recorder:
 
     def last_row(self) -> dict[str, float]:
         self.flush()
-        return {
-            name: float(each[-1]) for name, each in (self.last_batch | self._last_values).items()
-        }
+        batch = self.last_batch | self._last_values
+        return {name: float(values[-1]) for name, values in batch.items()}
 
     def with_last_words(self, error: str) -> str:
         self.flush()
@@ -124,6 +124,8 @@ class Recorder:
         with interrupts_deferred():
             self.flush()
             self._writer.shutdown()
+            if self._phases != self._phases_written:  # not before now: it would hold a long run up
+                self._write_again()
             self._telemetry.close()
             self._events.close()
             self._console.close()
@@ -133,24 +135,29 @@ class Recorder:
 
     def _new_telemetry(self) -> TelemetryWriter:
         self._names = [*self._truth.names, *self._pointing.names, *self._values.columns]
+        self._phases_written = self._phases
         return TelemetryWriter(self._folder / TELEMETRY, self._names, self._phases)
 
     def _store(self, scenario: Scenario) -> None:
         pointing = Splitter(Pointing, functools.partial(pointing_columns, scenario.file))
-        phases = phase_names(scenario.file)
-        if (pointing.names, phases) != (self._pointing.names, self._phases):
-            self._pointing, self._phases = pointing, phases
+        self._phases = phase_names(scenario.file)
+        if pointing.names != self._pointing.names:  # the scenario would not open without it
+            self._pointing = pointing
             self._write_again()
         save_scenario(scenario, self._folder / SCENARIO)
 
     def _write_again(self) -> None:
         """With what a telecommand has added: a phase's name, or in_pass, which was 0 until now."""
         self._telemetry.close()
-        old = (self._folder / TELEMETRY).replace(self._folder / f".{TELEMETRY}.old")
-        self._telemetry, held, self._held = self._new_telemetry(), self._held, []
-        for batch in itertools.chain(read_batches(old), held):
-            zeros = np.zeros(len(batch["t_s"]))
-            self._telemetry.write({name: batch.get(name, zeros) for name in self._names})
+        old = (path := self._folder / TELEMETRY).replace(self._folder / f".{TELEMETRY}.old")
+        try:
+            self._telemetry, held, self._held = self._new_telemetry(), self._held, []
+            for batch in in_blocks(itertools.chain(read_batches(old), held), _BLOCK_ROWS):
+                zeros = np.zeros(len(batch["t_s"]))
+                self._telemetry.write({name: batch.get(name, zeros) for name in self._names})
+        except OSError:
+            old.replace(path)
+            raise
         old.unlink()
 
     def _write_text(self, printed: bytes | str) -> None:

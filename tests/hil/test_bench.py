@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 import pytest
 
 import hil
@@ -24,8 +25,8 @@ def craft(**overrides):
 
 
 def children():
-    lists = Path("/proc/self/task").glob("*/children")
-    return {pid for each in lists for pid in each.read_text().split()}
+    """Those that this thread started."""
+    return set(Path("/proc/thread-self/children").read_text().split())
 
 
 def flight_events(run):
@@ -43,14 +44,13 @@ def assert_repeats(run, folder, **how):
     assert hil.open_run(folder).summary == run.summary
 
 
-@pytest.mark.parametrize("link", ["fused", pytest.param("zmq", marks=pytest.mark.slow)])
-def test_what_is_done_by_hand_is_repeated_to_the_last_bit(tmp_path, link):
+def test_what_is_done_by_hand_is_repeated_to_the_last_bit(tmp_path):
     planned = {
         "step_s": 0.1,
         "commands": [{"at_s": 30, "mode": "auto"}, {"at_s": 0.3, "disable": "wheel_4"}],
         "faults": [{"at_s": 7.1, "part": "gyro", "kind": "spiking", "duration_s": 1}],
     }
-    with hil.start(craft(**planned), out=tmp_path, link=link) as bench:
+    with hil.start(craft(**planned), out=tmp_path) as bench:
         bench.fault(part="magnetometer", kind="spiking", duration_s=0.25)
         bench.advance(0.2)
         bench.command(enable="wheel_4")
@@ -76,6 +76,8 @@ def test_what_is_done_by_hand_is_repeated_to_the_last_bit(tmp_path, link):
     names = [event["event"] for event in run.events]
     assert [*map(names.count, ("reset", "started_clean", "command_refused"))] == [2, 1, 1]
     assert "in_pass" in run.arrays()
+    labels = pa.ipc.open_stream(tmp_path / "telemetry.arrows").schema.metadata[b"phases"]
+    assert [*json.loads(labels).values()] == ["turn", "orbital", "direction", "site", "sun"]
     assert_repeats(run, tmp_path)
 
 
@@ -167,14 +169,14 @@ def test_a_bad_flight_side_leaves_no_folder(tmp_path, keys, words):
 @pytest.mark.slow
 def test_an_exception_in_real_time_leaves_a_whole_folder_and_the_process_as_it_was(tmp_path):
     def state():
-        return children(), sys.getswitchinterval(), gc.get_threshold(), os.sched_getaffinity(0)
+        return sys.getswitchinterval(), gc.get_threshold(), os.sched_getaffinity(0)
 
-    before = state()
+    before, others = state(), children()
     with (
         pytest.raises(ZeroDivisionError),
         hil.start(craft(), out=tmp_path, realtime=True, speed=10) as bench,
     ):
-        assert children() > before[0]
+        assert children() - others
         began = time.monotonic()
         bench.advance(3)
         assert time.monotonic() - began > 0.2
@@ -182,7 +184,7 @@ def test_an_exception_in_real_time_leaves_a_whole_folder_and_the_process_as_it_w
         time.sleep(0.5)
         bench.advance(2)
         _ = 1 / 0
-    assert state() == before
+    assert (state(), children() - others) == (before, set())
     run = hil.open_run(tmp_path)
     assert run.summary == json.loads((tmp_path / "summary.json").read_text())
     assert run.summary["error"] == "the script raised ZeroDivisionError at t = 5 s"
@@ -192,7 +194,7 @@ def test_an_exception_in_real_time_leaves_a_whole_folder_and_the_process_as_it_w
 
 
 @pytest.mark.slow
-def test_a_long_pause_does_not_time_out_a_peer(tmp_path):
+def test_a_long_pause_does_not_time_out_a_peer_and_a_linked_run_repeats(tmp_path):
     url = f"ipc://{tmp_path}/link"
     peer = start("flightsw", url)
     try:
@@ -200,10 +202,15 @@ def test_a_long_pause_does_not_time_out_a_peer(tmp_path):
             bench.advance(5)
             time.sleep(2)
             assert len(hil.open_run(tmp_path / "run").table()) == 6
-            assert bench.finish().summary["status"] == "complete"
+            bench.fault(part="gyro", kind="spiking")
+            bench.command(goal="sun")
+            bench.advance(5)
+            bench.fault(part="computer", kind="reset", duration_s=3)
+            run = bench.finish()
         assert finish(peer).status == 0
     finally:
         peer.kill()
+    assert_repeats(run, tmp_path / "run")
 
 
 @needs_gcc

@@ -19,6 +19,9 @@ def add_flying_commands(command: NewCommand) -> None:
     add_pacing(run)
     watching = run.add_argument_group("while it flies")
     watching.add_argument(
+        "--live", action="store_true", help="serve a console to watch and steer it in a browser"
+    )
+    watching.add_argument(
         "--stream", metavar="udp://HOST:PORT", help="send each tick as JSON, as for PlotJuggler"
     )
 
