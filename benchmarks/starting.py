@@ -10,9 +10,28 @@ from datetime import datetime
 from pathlib import Path
 
 from benchmarks.common import Result, hil, last_event
+from flightsw.jit.cache import SOURCE_ROOT
 
 # In daylight, so that it plans at once, and every kernel of the run is needed.
 _ONE_STEP = ("run", "realistic-6u", "--set", "duration_s=1", "--set", "orbit.arg_latitude_deg=120")
+_RELEASE = "c03a46a"
+
+
+def measure_first_start() -> Iterator[Result]:
+    """Against the release, taken from this repository's history, in turns."""
+    with tempfile.TemporaryDirectory() as release:
+        archive = subprocess.check_output(["git", "archive", _RELEASE], cwd=SOURCE_ROOT)
+        subprocess.run(["tar", "-x", "-C", release], input=archive, check=True)
+        pairs = [(_first_start_s(str(SOURCE_ROOT)), _first_start_s(release)) for _ in range(2)]
+    for ours_s, release_s in pairs:
+        yield f"first start; at {_RELEASE}", f"{ours_s:.1f} s; {release_s:.1f} s", ""
+    ours_s, release_s = map(sum, zip(*pairs, strict=True))
+    yield "it takes as long, times", f"{ours_s / release_s:.2f}", "0.7 times"
+
+
+def _first_start_s(source: str) -> float:
+    with tempfile.TemporaryDirectory() as cache:
+        return hil(*_ONE_STEP, SWARMPOINT_CACHE=cache, PYTHONPATH=source).wall_s
 
 
 def measure() -> Iterator[Result]:
