@@ -216,16 +216,19 @@ class FlightConfig(Table):
         if actuator == "all" or (actuator == "magnetorquers" and not guidance.holds_one_attitude):
             return "trajectory"
         if actuator != "magnetorquers":
-            return (
-                "slews"
-                if guidance.maneuvers
-                else "none"
-                if guidance.holds_one_attitude
-                else "profile"
-            )
+            if guidance.maneuvers:
+                return "slews"
+            steers = actuator == "wheels" and bool(guidance.keep_out)
+            return "none" if guidance.holds_one_attitude and not steers else "profile"
         if guidance.planner == "auto":
-            return "trajectory" if self.sensors and self.may_plan_turns else "peak"
+            is_better = self.sensors or guidance.keep_out
+            return "trajectory" if is_better and self.may_plan_turns else "peak"
         return guidance.planner
+
+    @property
+    def keeps_out(self) -> bool:
+        """Whether its planner steers round the cones."""
+        return self.planner in ("slews", "profile", "trajectory")
 
     @property
     def may_plan_turns(self) -> bool:

@@ -88,11 +88,16 @@ def _opposing(
 
 @formula
 def wheel_damping_request(
-    gains: DampingGains, craft: Vehicle, estimate: Estimate, bias_b_nms: Vec3, capacity_nms: float
+    gains: DampingGains,
+    craft: Vehicle,
+    estimate: Estimate,
+    wanted_b_rad_s: Vec3,
+    bias_b_nms: Vec3,
+    capacity_nms: float,
 ) -> TorqueRequest:
-    """The wheels hold the body still, and the coils shed the momentum of both."""
+    """The wheels hold the body at the wanted rate, and the coils shed the momentum of both."""
     rate, stored = vec3(estimate.rate_b_rad_s), vec3(estimate.wheel_momentum_b_nms) - bias_b_nms
-    wheels_nm, coils_nm = -gains.wheel_damping_nms * rate, ZERO
+    wheels_nm, coils_nm = -gains.wheel_damping_nms * (rate - wanted_b_rad_s), ZERO
     if norm(stored) > _WHEEL_SHARE * capacity_nms and dot(wheels_nm, stored) < 0.0:
         wheels_nm = wheels_nm - dot(wheels_nm, unit(stored)) * unit(stored)
     if knows_field(gains, estimate):

@@ -54,7 +54,7 @@ def advance_stage(
 
 
 @formula
-def holding_torque_of_wheels(
+def holding_rate(
     law: SpinLaw, craft: Vehicle, estimate: Estimate, sun_b: Vec3, spins: bool, gain_per_s: float
 ) -> Vec3:
     """Turn the axis to the Sun, and pass the momentum along it to the body, up to the spin's.
@@ -69,7 +69,16 @@ def holding_torque_of_wheels(
     wanted = min(gain_per_s / 4.0, _TURN_RAD_S / max(norm(turn), 1e-9)) * turn
     most_rad_s = law.rate_rad_s if spins else 0.0
     spin_rad_s = clipped(dot(axis, momentum) / dot(axis, inertia @ axis), -most_rad_s, most_rad_s)
-    return gain_per_s * (inertia @ (wanted + spin_rad_s * axis - rate)) + cross(rate, momentum)
+    return wanted + spin_rad_s * axis
+
+
+@formula
+def holding_torque_of_wheels(
+    craft: Vehicle, estimate: Estimate, wanted_b_rad_s: Vec3, gain_per_s: float
+) -> Vec3:
+    inertia, rate = mat3(craft.inertia_kg_m2), vec3(estimate.rate_b_rad_s)
+    momentum = inertia @ rate + vec3(estimate.wheel_momentum_b_nms)
+    return gain_per_s * (inertia @ (wanted_b_rad_s - rate)) + cross(rate, momentum)
 
 
 @formula

@@ -77,7 +77,7 @@ def logged_event(code: int, first: int, second: int, names: dict[int, str]) -> E
         case EventCode.FALL_BACK if first:
             return {"event": "back_on_wheels", "reason": "enough wheels work again"}
         case EventCode.FALL_BACK:
-            reason = "too few wheels work, so the coils join in; keep-out cones no longer apply"
+            reason = "too few wheels work, so the coils join in"
             return {"event": "fall_back", **_warning(reason)}
 
 

@@ -21,6 +21,7 @@ from flightsw.estimation.state import Estimator
 from flightsw.executive.state import FlightState
 from flightsw.fdir.sensors import prepare_fdir
 from flightsw.fdir.wiring.state import prepare_wiring
+from flightsw.guidance.cones import describe_cones
 from flightsw.jit.records import Records, copy_of
 from flightsw.math.quaternions import IDENTITY
 from flightsw.math.vectors import vec3
@@ -61,6 +62,7 @@ def _initial_state(config_json: str) -> Records[FlightState]:
         )
     state.law.form, state.law.compensates = LAWS.index(config.law), config.control.compensate
     state.law.most_torque_b_nm = craft.wheel_max_torque_nm @ abs(craft.wheel_axis_b)
+    describe_cones(state.cones, config.guidance.keep_out)
     state.falls_back = config.falls_back
     if PLANNERS[config.planner].waits:
         state.tracker = Tracker.WAITING

@@ -4,12 +4,14 @@ import math
 
 from flightsw.control.damping import b_dot_request, knows_field, wheel_damping_request
 from flightsw.control.electrodynamic import electrodynamic_torque
+from flightsw.control.keep_out import clear_rate
 from flightsw.control.lqr import covers, lqr_torque
 from flightsw.control.pd import gyroscopic_change, pd_torque
 from flightsw.control.spin import spin_request
 from flightsw.control.sun_safe import (
     SpinStage,
     advance_stage,
+    holding_rate,
     holding_torque_of_wheels,
     spin_up_torque_of_coils,
 )
@@ -142,7 +144,8 @@ def _without_a_plan(
     calm = state.conditions & CALM != 0 or (estimate.rate_known and not has_field)
     if state.actuators == ActuatorSet.WHEELS.value and calm:
         bias, capacity = vec3(state.unloading.bias_b_nms), state.thresholds.wheel_capacity_nms
-        return wheel_damping_request(state.damping, craft, estimate, bias, capacity)
+        wanted = _out_of_cones(state, ZERO, _sun_b(state, now))
+        return wheel_damping_request(state.damping, craft, estimate, wanted, bias, capacity)
     return b_dot_request(state.damping, craft, estimate)
 
 
@@ -168,12 +171,20 @@ def _holding_request(
     law, estimate, wheels_hold = state.sun_safe, state.estimator.estimate, _wheels_hold(state)
     spins = has_field and not (wheels_hold and state.unloading.looks_ahead)
     gain_per_s = state.damping.wheel_damping_per_s
-    wheels_nm = holding_torque_of_wheels(law, craft, estimate, sun_b, spins, gain_per_s)
+    wanted = holding_rate(law, craft, estimate, sun_b, spins, gain_per_s)
+    wanted = _out_of_cones(state, wanted, sun_b)
+    wheels_nm = holding_torque_of_wheels(craft, estimate, wanted, gain_per_s)
     coils_nm = shed_nm if has_field else ZERO
     if spins:
         coils_nm = spin_up_torque_of_coils(law, craft, estimate, sun_b, wheels_hold)
     cancel, drives = -vec3(craft.residual_dipole_b_a_m2), craft.wheel_count > 0
     return TorqueRequest(wheels_nm, drives, False, coils_nm, cancel, math.inf)
+
+
+@formula
+def _out_of_cones(state: FlightState, rate_b_rad_s: Vec3, sun_b: Vec3) -> Vec3:
+    q_ib, oriented = quat(state.estimator.estimate.q_ib), state.conditions & ATTITUDE_KNOWN != 0
+    return clear_rate(state.cones, rate_b_rad_s, sun_b, q_ib, oriented)
 
 
 @formula

@@ -9,7 +9,7 @@ from flightsw.jit.kernel import formula
 from flightsw.jit.memory import copy_record
 from flightsw.jit.records import Records
 from flightsw.math.quaternions import quat
-from flightsw.math.vectors import norm, store, vec3
+from flightsw.math.vectors import largest, norm, store, vec3
 from flightsw.messages.stages import ActuatorSet, Tracker
 
 _ROUNDING_S = 1e-9
@@ -36,6 +36,7 @@ def fill_job(manager: Manager, state: FlightState, timeline: Records[Goal], star
     store(job.velocity_i_m_s, vec3(estimator.navigator.velocity_i_m_s))
     store(job.q_ib, quat(estimate.q_ib))
     store(job.rate_b_rad_s, vec3(estimate.rate_b_rad_s))
+    job.sigma_rad = largest(vec3(estimate.sigma_b_rad))
     store(job.wheel_momentum_b_nms, vec3(estimate.wheel_momentum_b_nms))
     copy_record(craft, believed_vehicle(estimator))
     for coil in range(craft.coil_count):

@@ -11,7 +11,8 @@ from flightsw.executive.plan_manager import GoalsKind, Manager, Policy, Variant,
 from flightsw.executive.scheduler import plan_soon, ticks_in
 from flightsw.jit.records import Records, copy_of
 from flightsw.messages.stages import ActuatorSet
-from flightsw.planning.planners import PLANNERS, method_of
+from flightsw.planning.planners import PLANNERS
+from flightsw.planning.request import method_of
 
 _SHORT_LEAD_ORBITS = 1 / 96
 _EXAMPLES = {GoalsKind.ONE_ATTITUDE: "orbital", GoalsKind.OTHERS: "nadir"}

@@ -13,6 +13,7 @@ from flightsw.control.unloading import Unloading
 from flightsw.estimation.state import Estimator
 from flightsw.fdir.damping_guard import DampingGuard
 from flightsw.fdir.wiring.state import Wiring
+from flightsw.guidance.cones import Cones
 from flightsw.guidance.tracking_error import StoredError
 from flightsw.guidance.trajectory import TrajectorySchedule
 from flightsw.jit.kernel import formula
@@ -63,6 +64,7 @@ class FlightState(Record):
     spin: SpinLaw
     sun_safe: SpinLaw
     damping: DampingGains
+    cones: Cones
     unloading: Unloading
     plugin_call: PluginCall
     allocator: Allocator

@@ -54,7 +54,7 @@ class Target(Table):
 
 
 class KeepOut(Table):
-    """A cone that slews and target tracks keep an instrument out of."""
+    """A cone that an instrument is [kept out of](planning.md#keep-out-cones), whatever the goal."""
 
     axis: Direction
     """The instrument's, in body axes."""

@@ -3,10 +3,11 @@
 import math
 
 from flightsw.environment.orbit import coast_for
+from flightsw.environment.sunlight import is_sunlit
 from flightsw.guidance.goals.goal import Geometry, Goal
 from flightsw.guidance.goals.table import goal_attitude
 from flightsw.guidance.reference import Knot, evaluate, motion_of_curve
-from flightsw.guidance.timeline import active_entry
+from flightsw.guidance.timeline import ALWAYS, PASS, active_entry
 from flightsw.jit.kernel import formula
 from flightsw.jit.memory import routine
 from flightsw.jit.records import Array, Record, Records, shaped
@@ -53,6 +54,18 @@ def geometry_at(track: Track, time_s: float) -> Geometry:
         store(track.velocity_i_m_s, velocity)
     sun = vec3(track.sun_i_au) + time_s * vec3(track.sun_velocity_i_au_s)
     return Geometry(time_s, position, velocity, sun)
+
+
+@routine
+def is_lit(track: Track, time_s: float) -> bool:
+    _, position_i_m, _, sun_i_au = geometry_at(track, time_s)
+    return is_sunlit(position_i_m, sun_i_au)
+
+
+@formula
+def is_window(timeline: Records[Goal], entry: int) -> bool:
+    """A pass or a timed entry. No turn may eat into one."""
+    return entry < len(timeline) - 1 and timeline[entry].when in (PASS, ALWAYS)
 
 
 @routine

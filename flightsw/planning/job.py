@@ -7,6 +7,7 @@ import numpy as np
 
 from flightsw.environment.onboard import WorldModel, WorldScratch, fill_table
 from flightsw.environment.table import EnvironmentTable
+from flightsw.guidance.cones import Cones
 from flightsw.guidance.reference import HORIZON_SAMPLES, SAMPLES_PER_ORBIT, Knot, motion_in
 from flightsw.jit.kernel import formula, kernel
 from flightsw.jit.records import Array, Record, Records, shaped
@@ -20,6 +21,18 @@ HORIZON_ORBITS = (HORIZON_SAMPLES - 1) / SAMPLES_PER_ORBIT
 REFRESH_S = 240.0
 """From one plan of the trajectory planner to the next."""
 _REFRESH_NEEDS_S = 4800.0
+_MOST_TRACKERS = 3
+_FINE_MARGIN_RAD, _COARSE_MARGIN_RAD = math.radians(1.5), math.radians(3.0)
+_COILS_MARGIN_RAD, _MOST_FOR_DOUBT_RAD = math.radians(10.0), math.radians(6.0)
+
+
+class Trackers(Record):
+    """The star trackers."""
+
+    count: int
+    axis_b: Array = shaped(_MOST_TRACKERS, 3)
+    sun_exclusion_rad: Array = shaped(_MOST_TRACKERS)
+    earth_exclusion_rad: Array = shaped(_MOST_TRACKERS)
 
 
 class PlannerSettings(Record):
@@ -31,6 +44,10 @@ class PlannerSettings(Record):
     wheel_latency_s: float
     seed: Streams = shaped(1, of=np.uint64)
     world: WorldModel
+    cones: Cones
+    trackers: Trackers
+    senses_finely: bool
+    """With a star tracker, or ideal measurements."""
 
 
 class Method(IntEnum):
@@ -56,6 +73,8 @@ class Job(Record):
     """Not while the attitude is unknown, or the craft tumbles."""
     q_ib: Array = shaped(4)
     rate_b_rad_s: Array = shaped(3)
+    sigma_rad: float
+    """Of the attitude, on its worst axis."""
     wheel_momentum_b_nms: Array = shaped(3)
     wheel_speed_rad_s: Array = shaped(MAX_WHEELS)
     wheel_bias_rad_s: Array = shaped(MAX_WHEELS)
@@ -116,6 +135,10 @@ class Outcome(Record):
     obstacle: int
     mean_error_rad: float
 
+    is_barred: bool
+    """Whether the craft must wait, from `barred_s` on, as no way round the cones was found."""
+    barred_s: float
+
 
 class Planning(Record):
     settings: PlannerSettings
@@ -133,6 +156,15 @@ def foresee_surroundings(plannings: Records[Planning], scratches: Records[WorldS
         orbit = job.known_at_s, vec3(job.position_i_m), vec3(job.velocity_i_m_s)
         span_s = HORIZON_ORBITS * settings.period_s
         fill_table(settings.world, scratches[0], orbit, job.start_s, span_s, table)
+
+
+@formula
+def cone_margin_rad(planning: Planning) -> float:
+    """For the errors of tracking and of knowledge."""
+    margin_rad = _FINE_MARGIN_RAD if planning.settings.senses_finely else _COARSE_MARGIN_RAD
+    if planning.job.method == Method.TRAJECTORY.value:
+        margin_rad = _COILS_MARGIN_RAD
+    return margin_rad + min(3.0 * planning.job.sigma_rad, _MOST_FOR_DOUBT_RAD)
 
 
 @formula

@@ -5,18 +5,23 @@ from typing import Any
 
 from flightsw.config import FlightConfig
 from flightsw.devices.assembly import describe_vehicle
+from flightsw.devices.sensor import mounting_of
+from flightsw.devices.star_tracker import StarTracker
 from flightsw.devices.wheels import wheel_latency_s
 from flightsw.environment.fitting import world_model
 from flightsw.environment.onboard import WorldScratch
 from flightsw.environment.table import EnvironmentTable
+from flightsw.guidance.cones import describe_cones
 from flightsw.guidance.goals.goal import Goal
 from flightsw.guidance.reference import BareKnot, Knot, Reference, converted
 from flightsw.guidance.timeline import timeline_of
 from flightsw.jit.kernel import bind
 from flightsw.jit.memory import copy_record
 from flightsw.jit.records import Records, columns, copy_of
+from flightsw.math.quaternions import rotate
 from flightsw.math.randomness import seed_streams
-from flightsw.math.vectors import Vec3, vec3
+from flightsw.math.vectors import AXES, Vec3, vec3
+from flightsw.messages.events import Event
 from flightsw.messages.stages import Tracker
 from flightsw.planning.checks import FLAWS, PlanError
 from flightsw.planning.job import (
@@ -27,7 +32,9 @@ from flightsw.planning.job import (
     Planning,
     foresee_surroundings,
 )
+from flightsw.planning.notices import barred_event, notice_event
 from flightsw.planning.request import Planned, PlanRequest, store_job, waiting_for_attitude
+from flightsw.planning.review import Review, review_goals
 from flightsw.planning.trackers import tracker_for
 from flightsw.vehicle.vehicle import Vehicle
 
@@ -48,6 +55,14 @@ def _describe(settings: PlannerSettings, config: FlightConfig, craft: Vehicle) -
     seed_streams(settings.seed, config.seed, "planner")
     orbit = vec3(config.orbit.position_m), vec3(config.orbit.velocity_m_s)
     copy_record(settings.world, world_model(config.environment, config.epoch, *orbit)[0])
+    describe_cones(settings.cones, config.guidance.keep_out)
+    trackers = settings.trackers
+    fitted = [part for _, part in config.sensors or () if isinstance(part, StarTracker)]
+    trackers.count, settings.senses_finely = len(fitted), bool(fitted) or not config.sensors
+    for index, tracker in enumerate(fitted):
+        trackers.axis_b[index] = rotate(mounting_of(tracker.mounting_deg), AXES.z)
+        trackers.sun_exclusion_rad[index] = math.radians(tracker.sun_exclusion_deg)
+        trackers.earth_exclusion_rad[index] = math.radians(tracker.earth_exclusion_deg)
 
 
 def planning_for(
@@ -84,7 +99,7 @@ def profile_for(request: PlanRequest, table: Records[EnvironmentTable]) -> Plann
     if request.memory is not None and not request.from_estimate:
         copy_record(profilers[0], request.memory[0])
     bind(plan_profile, plannings, profilers, timeline_for(request), _previous(request), knots)()
-    return _planned(request, plannings[0], knots)._replace(memory=profilers)
+    return _planned(request, plannings, knots)._replace(memory=profilers)
 
 
 def trajectory_for(request: PlanRequest, table: Records[EnvironmentTable]) -> Planned:
@@ -101,7 +116,7 @@ def trajectory_for(request: PlanRequest, table: Records[EnvironmentTable]) -> Pl
     if request.memory is not None and not request.from_estimate:
         copy_record(planner.memory, request.memory[0])
     bind(plan_trajectory, plannings, planners, works, timeline_for(request), _previous(request))()
-    planned, details = _planned(request, plannings[0], result.knots), dict[str, Any]()
+    planned, details = _planned(request, plannings, result.knots), dict[str, Any]()
     if planned.tracker == Tracker.SPIN:
         return planned._replace(
             details={"planner": "spin", "refresh": bool(outcome.kind == PlanKind.SPIN_REFRESH)},
@@ -144,8 +159,8 @@ def _previous(request: PlanRequest) -> Records[Knot]:
     return converted(request.previous.knots if request.previous else Knot.zeros(), BareKnot)
 
 
-def _planned(request: PlanRequest, planning: Planning, knots: Records[Any]) -> Planned:
-    outcome = planning.outcome
+def _planned(request: PlanRequest, plannings: Records[Planning], knots: Records[Any]) -> Planned:
+    outcome = plannings[0].outcome
     if outcome.flaw:
         raise PlanError(FLAWS[Flaw(outcome.flaw)])
     if outcome.kind == PlanKind.WAITING:
@@ -153,6 +168,16 @@ def _planned(request: PlanRequest, planning: Planning, knots: Records[Any]) -> P
     return Planned(
         Reference(converted(columns(knots)[: outcome.knot_count], Knot)),
         {},
+        _warnings(request, plannings),
         tracker=Tracker(tracker_for(outcome.kind)),
         lasts_s=float(outcome.lasts_s) or None,
     )
+
+
+def _warnings(request: PlanRequest, plannings: Records[Planning]) -> list[Event]:
+    if request.config.planner == "trajectory" and not request.config.guidance.keep_out:
+        return []  # and its kernel is not compiled
+    reviews, outcome = Review.zeros(), plannings[0].outcome
+    bind(review_goals, plannings, reviews, timeline_for(request), _previous(request))()
+    events = [notice_event(*row) for row in reviews[0].notices[: reviews[0].count].tolist()]
+    return [*events, barred_event(int(outcome.barred_s))] if outcome.is_barred else events

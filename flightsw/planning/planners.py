@@ -3,11 +3,10 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from flightsw.config import FlightConfig
 from flightsw.environment.table import EnvironmentTable
 from flightsw.jit.records import Records
 from flightsw.planning.forecast import ForecastSample
-from flightsw.planning.job import REFRESH_S, Method
+from flightsw.planning.job import REFRESH_S
 from flightsw.planning.jobs import profile_for, trajectory_for
 from flightsw.planning.papers.magnetic.planners import plan_peak, plan_published, plan_refined
 from flightsw.planning.plugin import plan_by_plugin
@@ -75,7 +74,3 @@ PLANNERS = {
         lambda request, *_: plan_by_plugin(request, request.config.plugins.planner or "")
     ),
 }
-
-
-def method_of(config: FlightConfig) -> Method:
-    return Method.__members__.get(config.planner.upper(), Method.HOST)

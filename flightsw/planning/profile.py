@@ -1,13 +1,12 @@
 """The reference for wheels that span space: each goal's own motion, with smooth turns between.
 
-A turn is an offset from the new goal that a quintic takes to zero. It ends before an entry of the
-timeline that outranks the last begins, and starts after such an entry has ended.
+A turn is made in the time of the goal that matters less. So it ends before a pass, a timed entry
+or an entry of higher rank begins, and starts after such an entry has ended.
 """
 
 import math
 from typing import NamedTuple
 
-from flightsw.devices.effectiveness import gram_of
 from flightsw.guidance.goals.goal import Goal
 from flightsw.guidance.goals.table import DIRECTIONS
 from flightsw.guidance.reference import Knot, motion_in, store_motion
@@ -15,30 +14,22 @@ from flightsw.jit.kernel import formula, kernel
 from flightsw.jit.memory import clear_record, routine
 from flightsw.jit.records import Array, Record, Records, shaped
 from flightsw.math.motion import Motion
-from flightsw.math.quaternions import Quat, conjugate, from_rotation_vector, inner, vector_part
-from flightsw.math.symmetric import least_norm_row
-from flightsw.math.vectors import ZERO, Vec3, dot, mat3, norm, store, vec3
-from flightsw.planning.goal_track import (
-    NUDGE_S,
-    Nearby,
-    Track,
-    attitudes_near,
-    entry_at,
-    motion_at,
-    motion_through,
-    start_track,
-)
+from flightsw.math.vectors import ZERO, store
+from flightsw.planning.goal_track import Track, entry_at, is_window, motion_at
 from flightsw.planning.job import HORIZON_ORBITS, PlanKind, Planning, motion_at_start
-from flightsw.planning.roll_flips import Flips, eased, start_survey
-from flightsw.vehicle.vehicle import MAX_WHEELS
+from flightsw.planning.keep_out.course import stuck_at_s
+from flightsw.planning.legs import Leg, Legs, lay_out_leg, motion_on_leg, on_goal, start_legs
+from flightsw.planning.roll_flips import start_survey
 
 _SEARCH_SPACING_S = 2.0
 _MARGIN_S = 8.0
 """Covers that spacing, and some error of the orbit."""
-_SHARE_OF_TORQUE, _SHARE_OF_MOMENTUM = 0.4, 0.5
-_USUAL_RAD_S = math.radians(5.0)
 _KNOTS_IN_A_TURN = 16
 _MOST_TURNS = 128
+_EARLIER_TRIES = 4
+_RETRY_S = 120.0
+_MOST_EFFORT = 300e6
+"""No further leg is begun after this many instructions."""
 _SITE = list(DIRECTIONS).index("site")
 
 
@@ -46,23 +37,16 @@ class Profiler(Record):
     turn_count: int
     turns_s: Array = shaped(_MOST_TURNS, 2)
     """The start and end of each of the last plan's."""
-
-    per_torque: Array = shaped(MAX_WHEELS, 3)
-    """Takes an acceleration to the share that it needs of what a wheel may give."""
-    per_momentum: Array = shaped(MAX_WHEELS, 3)
-    most_rad_s: float
-    shortest_s: float
-    period_s: float
-    track: Track
-    flips: Flips
+    was_barred: bool
+    """Whether the last plan found no way round the cones, somewhere."""
+    legs: Legs
 
 
-class _Turn(NamedTuple):
-    offset_rad: Vec3
-    """The rotation vector from the goal."""
-    slope_rad_s: Vec3
-    quickest_s: float
-    at_top_rate_s: float
+class _Change(NamedTuple):
+    """From one entry of the timeline to the next."""
+
+    entry: int
+    time_s: float
 
 
 @kernel
@@ -75,63 +59,131 @@ def plan_profile(
 ) -> None:
     """If `knots` cannot hold all of it, the plan ends early, and the next is due half-way."""
     planning, profiler = plannings[0], profilers[0]
-    job, outcome, count = planning.job, planning.outcome, 0
+    job, outcome, legs, count = planning.job, planning.outcome, profiler.legs, 0
     clear_record(outcome)
     if not job.has_motion:
         profiler.turn_count = 0
         return
-    _note_limits(profiler, planning)
+    start_legs(legs, planning)
     now_s, motion = job.start_s, motion_at_start(job)
+    was_told = profiler.was_barred and not job.from_estimate
     if job.has_previous and not job.from_estimate:
         count = _keep_turn(profiler, previous, now_s, knots)
         now_s = knots[count - 1].time_s if count else now_s
         motion = motion_at(previous, now_s)
-    profiler.turn_count, end_s = 0, job.start_s + HORIZON_ORBITS * profiler.period_s
-    entry, edge_s, arrive_by_s = entry_at(timeline, profiler.track, now_s), now_s, math.inf
-    while edge_s < end_s and count < len(knots) - 2 and profiler.turn_count < _MOST_TURNS:
-        coming = entry
-        while coming == entry and edge_s + _SEARCH_SPACING_S < end_s:
-            edge_s += _SEARCH_SPACING_S
-            coming = entry_at(timeline, profiler.track, edge_s)
-        edge_s = end_s if coming == entry else edge_s
-        leave_s = change_s = edge_s + _MARGIN_S * ((coming > entry) - (coming < entry))
-        room, span_s = knots[count : len(knots)], (now_s, max(change_s, now_s + 1.0))
-        length, arrival_s = _write_leg(profiler, timeline[entry], motion, span_s, arrive_by_s, room)
-        leg = room[0:length]
-        if coming < entry:
-            from_s = min(max(now_s, change_s - 1.0), leg[length - 1].time_s)
-            turn = _turn_onto(profiler, timeline[coming], motion_at(leg, from_s), from_s)
-            leave_s -= 1.1 * turn.quickest_s
-        if leave_s > now_s + 0.1:
-            count += _cut(leg, leave_s)
+    profiler.turn_count, profiler.was_barred = 0, False
+    end_s, was_held = job.start_s + HORIZON_ORBITS * legs.period_s, False
+    entry, arrive_by_s = entry_at(timeline, legs.track, now_s), math.inf
+    change = _next_change(timeline, legs.track, _Change(entry, now_s), end_s)
+    while count < len(knots) - 2 and profiler.turn_count < _MOST_TURNS:
+        span_s = now_s, max(change.time_s + _MARGIN_S, now_s + 1.0)
+        leg = lay_out_leg(legs, timeline[entry], motion, span_s, arrive_by_s - now_s)
+        arrival_s, is_barred = now_s + leg.turn_s, leg.is_held and was_held
+        again_s = stuck_at_s(legs.course, arrival_s)
+        if leg.is_interim:
+            again_s = max(arrival_s, now_s + (_RETRY_S if is_barred else 1.0))
+        room = knots[count : len(knots)]
+        written = room[0 : _write_leg(legs, leg, motion, min(span_s[1], again_s), room)]
+        coming, leave_s = _departure(legs, timeline, entry, change, written, end_s)
+        until_s = min(leave_s, again_s)
+        if until_s > now_s + 0.1:
+            count += _cut(written, until_s)
             if arrive_by_s < math.inf:  # then it lasts until its entry has begun
                 arrival_s = max(arrival_s, arrive_by_s + 2.0 * _MARGIN_S)
-            store(profiler.turns_s[profiler.turn_count], (now_s, min(arrival_s, leave_s)))
-            profiler.turn_count += 1
+            store(profiler.turns_s[profiler.turn_count], (now_s, min(arrival_s, until_s)))
+            if is_barred and not (was_told or profiler.was_barred):
+                outcome.is_barred, outcome.barred_s = True, now_s
+            profiler.turn_count, was_held = profiler.turn_count + 1, leg.is_held
+            profiler.was_barred = profiler.was_barred or is_barred
             motion, now_s = motion_in(knots[count - 1]), knots[count - 1].time_s
-        entry, arrive_by_s = coming, change_s if coming < entry else math.inf
+        if leave_s <= again_s:
+            if coming.time_s >= end_s:
+                break
+            is_owed = _comes_first(timeline, coming.entry, entry)
+            entry, arrive_by_s = coming.entry, coming.time_s - _MARGIN_S if is_owed else math.inf
+            change = _next_change(timeline, legs.track, coming, end_s)
+        if legs.detours.effort > _MOST_EFFORT and now_s > job.start_s + _RETRY_S:
+            break
     outcome.kind, outcome.knot_count = PlanKind.PROFILE.value, count
     if now_s < end_s - 1.0:
         outcome.lasts_s = (now_s - job.start_s) / 2.0
 
 
+@routine
+def _next_change(timeline: Records[Goal], track: Track, last: _Change, end_s: float) -> _Change:
+    """At the end, if there is none before."""
+    entry, time_s = last
+    while entry == last.entry and time_s + _SEARCH_SPACING_S < end_s:
+        time_s += _SEARCH_SPACING_S
+        entry = entry_at(timeline, track, time_s)
+    return _Change(entry, end_s if entry == last.entry else time_s)
+
+
+@routine
+def _comes_first(timeline: Records[Goal], entry: int, other: int) -> bool:
+    """Whether a turn between the two is made in the other's time."""
+    if is_window(timeline, entry) != is_window(timeline, other):
+        return is_window(timeline, entry)
+    return entry < other
+
+
 @formula
-def _note_limits(profiler: Profiler, planning: Planning) -> None:
-    craft, settings = planning.job.craft, planning.settings
-    gram = gram_of(craft.wheel_axis_b, craft.wheel_count, craft.wheel_max_torque_nm)
-    for wheel in range(MAX_WHEELS):
-        per_torque = per_momentum = ZERO
-        if craft.wheel_max_torque_nm[wheel] > 0.0:
-            row = mat3(craft.inertia_kg_m2) @ least_norm_row(gram, vec3(craft.wheel_axis_b[wheel]))
-            most_nms = craft.wheel_max_momentum_nms[wheel]
-            held_nms = abs(craft.wheel_inertia_kg_m2[wheel] * planning.job.wheel_speed_rad_s[wheel])
-            per_torque = row / (_SHARE_OF_TORQUE * craft.wheel_max_torque_nm[wheel])
-            per_momentum = row / (_SHARE_OF_MOMENTUM * max(most_nms - held_nms, 0.3 * most_nms))
-        store(profiler.per_torque[wheel], per_torque)
-        store(profiler.per_momentum[wheel], per_momentum)
-    profiler.most_rad_s = 0.9 * (settings.max_rate_rad_s or _USUAL_RAD_S)
-    profiler.shortest_s, profiler.period_s = 20.0 * settings.wheel_latency_s, settings.period_s
-    start_track(profiler.track, planning)
+def _departure(
+    legs: Legs,
+    timeline: Records[Goal],
+    entry: int,
+    change: _Change,
+    knots: Records[Knot],
+    end_s: float,
+) -> tuple[_Change, float]:
+    """Where to go next, and when. Entries are passed over if the one after needs their time."""
+    coming, ahead = change, change
+    leave_s = change.time_s + _MARGIN_S * (change.entry != entry)
+    foremost = entry
+    while ahead.time_s < min(end_s, change.time_s + legs.reach_s):
+        if _comes_first(timeline, ahead.entry, foremost):
+            after = _next_change(timeline, legs.track, ahead, end_s)
+            span_s = ahead.time_s - _MARGIN_S, after.time_s + _MARGIN_S
+            latest_s = _latest_start_s(legs, timeline[ahead.entry], knots, span_s)
+            if latest_s < leave_s:
+                coming, leave_s = ahead, latest_s
+            foremost, ahead = ahead.entry, after
+        else:
+            until_s = min(end_s, change.time_s + legs.reach_s)
+            ahead = _next_change(timeline, legs.track, ahead, until_s)
+    return coming, leave_s
+
+
+@formula
+def _latest_start_s(
+    legs: Legs, goal: Goal, knots: Records[Knot], span_s: tuple[float, float]
+) -> float:
+    """Of a turn from the knots, that is on the goal when the span begins.
+
+    Both move, so an earlier turn may be a longer one.
+    """
+    (due_s, until_s), first_s, last_s = span_s, knots[0].time_s, knots[len(knots) - 1].time_s
+    start_s, within_s = max(first_s, due_s - 1.0), math.inf
+    for _ in range(_EARLIER_TRIES):
+        from_s = min(start_s, last_s)
+        leg = lay_out_leg(legs, goal, motion_at(knots, from_s), (from_s, until_s), within_s)
+        more_s = _after_interim_s(legs, goal, leg)
+        if within_s < math.inf and leg.turn_s + more_s <= within_s:
+            break
+        start_s = due_s - 1.1 * (leg.eased_s + more_s)
+        within_s = due_s - start_s
+        if start_s <= first_s:
+            break
+    return start_s
+
+
+@formula
+def _after_interim_s(legs: Legs, goal: Goal, leg: Leg) -> float:
+    """About how long the rest of the way takes."""
+    if leg.is_held:
+        return legs.reach_s / 2.0
+    spin_up_s = legs.agility.shortest_s + 4.0 * abs(goal.spin_rad_s) / legs.flips.most_rad_s2
+    return spin_up_s if leg.is_interim else 0.0
 
 
 @formula
@@ -141,7 +193,7 @@ def _keep_turn(
     """A turn that is under way is kept: begun anew, it would end late. Returns its knots' count."""
     for turn in range(profiler.turn_count):
         from_s, until_s = profiler.turns_s[turn, 0], profiler.turns_s[turn, 1]
-        if from_s < now_s and now_s + 0.1 < until_s < now_s + profiler.period_s / 4.0:
+        if from_s < now_s and now_s + 0.1 < until_s < now_s + profiler.legs.period_s / 4.0:
             _store_knot(knots[0], now_s, motion_at(previous, now_s))
             count = 1
             for index in range(len(previous)):
@@ -171,116 +223,23 @@ def _cut(knots: Records[Knot], time_s: float) -> int:
 
 
 @formula
-def _write_leg(
-    profiler: Profiler,
-    goal: Goal,
-    start: Motion,
-    span_s: tuple[float, float],
-    arrive_by_s: float,
-    knots: Records[Knot],
-) -> tuple[int, float]:
-    """A turn onto the goal, and then the goal. Returns the knots' count, and the turn's end."""
-    (start_s, end_s), near_q_ib = span_s, start.attitude
-    turn = _turn_onto(profiler, goal, start, start_s)
-    # The wheels' reserve may be spent on arriving in time. The limit on the rate has none.
-    hurried_s = max(0.7 * turn.quickest_s, turn.at_top_rate_s)
-    turn_s = max(hurried_s, min(turn.quickest_s, arrive_by_s - start_s))
+def _write_leg(legs: Legs, leg: Leg, start: Motion, end_s: float, knots: Records[Knot]) -> int:
+    """Returns the knots' count."""
+    goal, start_s, near_q_ib = legs.goal, leg.start_s, start.attitude
     spacing_s = 4.0 if goal.primary.kind == _SITE or goal.secondary.kind >= 0 else 15.0
     spacing_s = min(spacing_s, 0.4 / max(abs(goal.spin_rad_s), 1e-9))
-    spans = max(_KNOTS_IN_A_TURN, math.ceil(turn_s / spacing_s)) - 1
-    start_survey(profiler.flips, start_s, min(end_s, start_s + len(knots) * spacing_s), near_q_ib)
+    if legs.course.bends:
+        spacing_s = min(spacing_s, legs.course.spacing_s / 2.0)
+    least = _KNOTS_IN_A_TURN * (1 + (leg.turn.detour_rad != ZERO))
+    spans = max(least, math.ceil(leg.turn_s / spacing_s)) - 1
+    start_survey(legs.flips, start_s, min(end_s, start_s + len(knots) * spacing_s), near_q_ib)
     for index in range(len(knots)):
-        elapsed_s = turn_s * min(index, spans) / spans + spacing_s * max(0, index - spans)
-        wanted = _on_goal(profiler, goal, start_s + elapsed_s, near_q_ib)
-        near_q_ib = wanted[1]
-        motion = motion_through(
-            (
-                _off_goal(wanted[0], goal, turn, turn_s, elapsed_s - NUDGE_S),
-                _off_goal(wanted[1], goal, turn, turn_s, elapsed_s),
-                _off_goal(wanted[2], goal, turn, turn_s, elapsed_s + NUDGE_S),
-            )
-        )
+        elapsed_s = leg.turn_s * min(index, spans) / spans + spacing_s * max(0, index - spans)
+        wanted = on_goal(legs, start_s + elapsed_s, near_q_ib)
+        motion, near_q_ib = motion_on_leg(legs, leg, elapsed_s, wanted), wanted[1]
         if index == 0:
             motion = Motion(start.attitude, start.rate_rad_s, motion.acceleration_rad_s2)
         _store_knot(knots[index], start_s + elapsed_s, motion)
         if start_s + elapsed_s >= end_s:
-            return index + 1, start_s + turn_s
-    return len(knots), start_s + turn_s
-
-
-@routine
-def _on_goal(profiler: Profiler, goal: Goal, time_s: float, near_q_ib: Quat) -> Nearby:
-    """But for its spin."""
-    wanted = attitudes_near(goal, profiler.track, time_s, near_q_ib)
-    if goal.secondary.kind < 0:
-        return wanted
-    before, middle, after = eased(profiler.flips, goal, profiler.track, time_s, wanted)
-    middle = _nearer(middle, near_q_ib)
-    return _nearer(before, middle), middle, _nearer(after, middle)
-
-
-@formula
-def _nearer(q: Quat, near: Quat) -> Quat:
-    return math.copysign(1.0, inner(q, near)) * q
-
-
-@routine
-def _off_goal(q_ib: Quat, goal: Goal, turn: _Turn, turn_s: float, elapsed_s: float) -> Quat:
-    s = min(elapsed_s / turn_s, 1.0)
-    left = (1.0 + 3.0 * s + 6.0 * s**2) * turn.offset_rad
-    offset = (1.0 - s) ** 3 * (left + turn_s * s * (1.0 + 3.0 * s) * turn.slope_rad_s)
-    spun = q_ib * from_rotation_vector(goal.spin_rad_s * elapsed_s * vec3(goal.primary.axis_b))
-    return spun * from_rotation_vector(offset)
-
-
-@routine
-def _turn_onto(profiler: Profiler, goal: Goal, start: Motion, start_s: float) -> _Turn:
-    """The quickest that keeps within a share of the wheels' limits."""
-    axis_b, flips = vec3(goal.primary.axis_b), profiler.flips
-    flips.most_rad_s = min(profiler.most_rad_s, 1.0 / _load(profiler.per_momentum, axis_b))
-    flips.most_rad_s2 = 1.0 / _load(profiler.per_torque, axis_b)
-    half_turn = _timed(profiler, math.pi * axis_b, ZERO, 0.0)
-    flips.flip_s = min(half_turn.quickest_s, profiler.period_s / 4.0)
-    start_survey(flips, start_s, start_s, start.attitude)
-    before, middle, after = _on_goal(profiler, goal, start_s, start.attitude)
-    spin = from_rotation_vector(NUDGE_S * goal.spin_rad_s * axis_b)
-    before, after = before * conjugate(spin), after * spin
-    step = from_rotation_vector(NUDGE_S * start.rate_rad_s)
-    back = _logarithm(conjugate(before) * start.attitude * conjugate(step))
-    ahead = _logarithm(conjugate(after) * start.attitude * step)
-    own = after + -1.0 * before
-    return _timed(
-        profiler,
-        _logarithm(conjugate(middle) * start.attitude),
-        (ahead - back) / (2.0 * NUDGE_S),
-        math.sqrt(inner(own, own)) / NUDGE_S,
-    )
-
-
-@routine
-def _timed(profiler: Profiler, offset: Vec3, slope: Vec3, own_rad_s: float) -> _Turn:
-    room_rad_s = max(profiler.most_rad_s - own_rad_s, 0.3 * profiler.most_rad_s)
-    at_top_rate_s = 1.875 * norm(offset) / room_rad_s
-    turning_s = max(
-        profiler.shortest_s,
-        math.sqrt(5.78 * _load(profiler.per_torque, offset)),
-        1.875 * _load(profiler.per_momentum, offset),
-        at_top_rate_s,
-    )
-    return _Turn(offset, slope, 4.0 * _load(profiler.per_torque, slope) + turning_s, at_top_rate_s)
-
-
-@routine
-def _load(rows: Array, motion: Vec3) -> float:
-    """Of the wheel that it presses most."""
-    load = 1e-300
-    for wheel in range(MAX_WHEELS):
-        load = max(load, abs(dot(vec3(rows[wheel]), motion)))
-    return load
-
-
-@routine
-def _logarithm(q: Quat) -> Vec3:
-    """Unlike `rotation_vector` it is smooth through half a turn."""
-    sine = norm(vector_part(q))
-    return (2.0 * math.atan2(sine, q.w) / sine if sine else 2.0) * vector_part(q)
+            return index + 1
+    return len(knots)

@@ -17,7 +17,7 @@ from flightsw.math.motion import Motion
 from flightsw.math.quaternions import quat
 from flightsw.math.vectors import ZERO, Vec3, vec3
 from flightsw.messages.stages import Tracker
-from flightsw.planning.job import Job, carried_on
+from flightsw.planning.job import Job, Method, carried_on
 from flightsw.vehicle.vehicle import MAX_WHEELS, Vehicle
 
 
@@ -54,6 +54,8 @@ class PlanRequest(NamedTuple):
     wheel_biases_rad_s: tuple[float, ...] = (0.0,) * MAX_WHEELS
     timeline: Records[Goal] | None = None
     """By default that of the configuration."""
+    sigma_rad: float = 0.0
+    """Of the estimated attitude."""
 
     @property
     def motion_at_start(self) -> Motion:
@@ -115,9 +117,14 @@ def request_for(job: Job, config: FlightConfig) -> PlanRequest:
         from_estimate=bool(job.from_estimate),
         follows_previous=bool(job.follows_previous),
         wheel_biases_rad_s=tuple(job.wheel_bias_rad_s.tolist()),
+        sigma_rad=float(job.sigma_rad),
     )
     motion = Motion(quat(job.q_ib), vec3(job.rate_b_rad_s), ZERO)
     return request._replace(motion=motion) if job.has_motion else request
+
+
+def method_of(config: FlightConfig) -> Method:
+    return Method.__members__.get(config.planner.upper(), Method.HOST)
 
 
 def store_job(job: Job, request: PlanRequest) -> None:
@@ -126,7 +133,8 @@ def store_job(job: Job, request: PlanRequest) -> None:
     job.position_i_m[:], job.velocity_i_m_s[:] = request.position_i_m, request.velocity_i_m_s
     if request.motion is not None:
         job.has_motion, (job.q_ib[:], job.rate_b_rad_s[:], _) = True, request.motion
-    job.wheel_speed_rad_s[:] = request.wheel_speeds_rad_s
+    job.wheel_speed_rad_s[:], job.sigma_rad = request.wheel_speeds_rad_s, request.sigma_rad
+    job.method = method_of(request.config)
     job.wheel_bias_rad_s[:], job.coil_duty = request.wheel_biases_rad_s, request.coil_duty
     job.plans_wheels, job.has_previous = request.config.actuator == "all", bool(request.previous)
     job.from_estimate, job.keeps_table = request.from_estimate, request.table is not None

@@ -115,8 +115,8 @@ def _idle_keys(scenario: Scenario, linked: bool) -> list[tuple[bool, str, dict[s
             {"guidance": "limit_margin slew_method"},
         ),
         (
-            not guidance.maneuvers,
-            f"on the flight {with_goal}; it is only measured",
+            not flight.keeps_out,
+            f'on the flight with the planner "{flight.planner}"; it is only measured',
             {"guidance": "keep_out"},
         ),
         (

@@ -5,6 +5,7 @@ import pytest
 
 import hil as api
 from hil.commands.output import failure_lines, summary_lines
+from hil.metrics.summary import RunFigures
 from hil.metrics.tumbles import Tumbles
 from tests.hil.test_verdicts import figures_of, quarter_turn, requirement
 from tests.support import WHEELS, custom, flown, shipped
@@ -67,10 +68,14 @@ def test_a_spin_that_is_never_reached_is_warned_of():
 
 
 def test_a_sun_cone_does_not_count_in_eclipse_but_a_fixed_one_does():
+    tables = CRAFT | {"orbit": {"altitude_km": 550, "ltan_h": 12}}
+    unaware = flown(custom(**tables)).data
+
     def intrusion_deg(**cone):
         guidance = {"keep_out": [{"axis": [0, 0, -1], "half_angle_deg": 30, **cone}]}
-        run = flown(custom(orbit={"altitude_km": 550, "ltan_h": 12}, guidance=guidance, **CRAFT))
-        return run.summary["maneuvers"]["keep_out_intrusion_deg"]
+        figures = RunFigures(custom(**tables, guidance=guidance))
+        figures.add(unaware)
+        return figures.groups()["maneuvers"]["keep_out_intrusion_deg"]
 
     assert intrusion_deg() == 0
     assert intrusion_deg(direction=[0.18, -0.90, -0.39]) > 25  # where the Sun is

@@ -87,7 +87,11 @@ def test_a_camera_that_is_found_inside_its_cone_leaves_by_the_shortest_way():
     run = around_the_sun(
         {"axis": [0, 0, 1], "direction": middle.tolist(), "half_angle_deg": 25},
         initial={"frame": "inertial", "quaternion": START, "rate_deg_s": [0.4, 0, 0]},
-        commands=[{"at_s": 0.1, "disable": "wheels"}, {"at_s": 60, "enable": "wheels"}],
+        commands=[
+            {"at_s": 0.1, "disable": "wheels"},
+            {"at_s": 60, "enable": "wheels"},
+            {"at_s": 60.1, "mode": "acquire"},
+        ],
         duration_s=250,
     )
     (warning,) = named(run, "no_clear_path")

@@ -292,12 +292,16 @@ def test_an_orbit_that_a_receiver_puts_right_is_no_cause():
 
 @pytest.mark.parametrize(
     ("axis", "words"),
-    [([0, 0, 1], "starts .* inside .* in eclipse"), ([1, 0, 0], "reference itself")],
+    [([0, 0, 1], "starts .* inside .* in eclipse"), ([1, 0, 0], "reference itself.*not avoid")],
 )
 def test_a_cone_that_the_goal_or_the_start_enters_is_not_blamed_on_the_gains(axis, words):
     guidance = {"goal": "nadir", "keep_out": [{"axis": axis, "half_angle_deg": 30}]}
     tables = CRAFT | {"orbit": {"altitude_km": 550, "ltan_h": 12}, "wheels": WHEELS}
     tables |= {"guidance": guidance, "requirements": {"keep_out_intrusion_deg": 0}}
+    if "reference" in words:  # of a planner that only holds
+        del tables["wheels"]
+        guidance |= {"goal": "orbital", "planner": "peak"}
+        tables["magnetorquers"] = {"max_dipole_a_m2": 1}
     (found,) = summary_of(tables, {})["limited_by"]
     assert re.search(words, found["text"])
 

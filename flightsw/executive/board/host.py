@@ -19,6 +19,7 @@ from flightsw.planning.checks import FLAWS
 from flightsw.planning.gains.pd import given_gains
 from flightsw.planning.job import Flaw, Method, PlanKind
 from flightsw.planning.jobs import describe_settings, obstacle_text
+from flightsw.planning.notices import barred_event, notice_event
 from flightsw.planning.trajectory.workspace import Workspace
 
 
@@ -106,6 +107,10 @@ def worded(
                 "level": "warning",
                 "reason": obstacle_text(first, second),
             }
+        case BoardEvent.NO_CLEAR_PATH:
+            return barred_event(first)
+    if BoardEvent.NOTICE <= code < BoardEvent.PLAN:
+        return notice_event(code - BoardEvent.NOTICE, first, second)
     if code < BoardEvent.PLAN:
         return logged_event(code, first, second, part_names(config.magnetorquers))
     return _plan_event(PlanKind(code - BoardEvent.PLAN), first, second)

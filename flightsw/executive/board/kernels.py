@@ -29,12 +29,14 @@ from flightsw.planning.job import (
     Flaw,
     Method,
     Obstacle,
+    Outcome,
     PlanKind,
     Planning,
     flaw_in,
     foresee_surroundings,
 )
 from flightsw.planning.profile import plan_profile
+from flightsw.planning.review import Review, review_goals
 from flightsw.planning.trackers import tracker_for
 from flightsw.planning.trajectory.planner import plan_trajectory
 from flightsw.planning.trajectory.workspace import Workspace
@@ -72,6 +74,7 @@ def board_tick(
             if executive.is_handed_over and planner.stage == PlannerStage.DONE.value:
                 fence()
                 _take_on(state, executive, planner.planning[0], works[0], tick)
+                _log_warnings(events, planner.planning[0].outcome, planner.review[0])
             elif executive.lockstep:
                 return TickStatus.PLAN_DUE.value
         if turns_late(manager.schedule, tick):
@@ -94,6 +97,9 @@ def board_plan(
     previous, knots = executives[0].knots[0 : planner.previous_count], shared.result.knots[:]
     method, outcome = plannings[0].job.method, plannings[0].outcome
     foresee_surroundings(plannings, shared.world[:])
+    if method != planner.last_method:
+        _forget_plans(planner)
+    planner.last_method = method
     if method == Method.TRAJECTORY.value:
         plan_trajectory(plannings, planner.trajectory[:], works, timeline, previous)
     elif method == Method.PROFILE.value:
@@ -101,12 +107,19 @@ def board_plan(
     else:
         clear_record(outcome)
         outcome.kind = PlanKind.GOAL.value
+    review_goals(plannings, planner.review[:], timeline, previous)
     outcome.flaw = outcome.flaw or flaw_in(knots[0 : outcome.knot_count])
     if outcome.flaw != Flaw.NONE.value:
-        planner.trajectory[0].memory.holds_plan, planner.profiler[0].turn_count = False, 0
+        _forget_plans(planner)
     fence()
     planner.stage = PlannerStage.DONE.value
     return True
+
+
+@routine
+def _forget_plans(planner: Planner) -> None:
+    clear_record(planner.trajectory[0])
+    clear_record(planner.profiler[0])
 
 
 @routine
@@ -193,6 +206,16 @@ def _log_plan(events: EventBuffer, planning: Planning) -> None:
     if outcome.obstacle != Obstacle.NONE.value:
         off_deg = round(math.degrees(outcome.mean_error_rad))
         log_numbers(events, BoardEvent.CANNOT_HOLD.value, outcome.obstacle, off_deg)
+
+
+@formula
+def _log_warnings(events: EventBuffer, outcome: Outcome, review: Review) -> None:
+    is_sound = outcome.flaw == Flaw.NONE.value
+    for notice in range(review.count if is_sound else 0):
+        row = review.notices[notice]
+        log_numbers(events, BoardEvent.NOTICE.value + row[0], row[1], row[2])
+    if is_sound and outcome.is_barred:
+        log_numbers(events, BoardEvent.NO_CLEAR_PATH.value, int(outcome.barred_s), 0)
 
 
 @routine

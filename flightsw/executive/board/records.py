@@ -6,10 +6,12 @@ from flightsw.executive.plan_manager import Manager
 from flightsw.executive.telecommands import MOST_ENTRIES
 from flightsw.guidance.goals.goal import Goal
 from flightsw.guidance.reference import BareKnot, Knot
+from flightsw.jit.memory import overlaid
 from flightsw.jit.records import Record, Records, shaped
 from flightsw.planning.gains.wheels import GivenGains
 from flightsw.planning.job import Planning
 from flightsw.planning.profile import Profiler
+from flightsw.planning.review import Review
 from flightsw.planning.trajectory.planner import TrajectoryPlanner
 from flightsw.planning.trajectory.workspace import MOST_KNOTS
 
@@ -40,6 +42,10 @@ class BoardEvent(IntEnum):
     """With its number and a `Flaw`."""
     CANNOT_HOLD = 104
     """With an `Obstacle`, and the mean error in degrees."""
+    NO_CLEAR_PATH = 105
+    """With the second from which the craft waits."""
+    NOTICE = 106
+    """Plus a `Concern`. With the second at which that begins, and its detail."""
     PLAN = 110
     """Plus a `PlanKind`. With its number, and then its cost in thousandths, or its `Method`."""
 
@@ -61,6 +67,7 @@ class Executive(Record):
     """Whether the planner has been given the manager's job."""
 
 
+@overlaid("profiler", "trajectory")  # cleared when the method changes
 class Planner(Record):
     stage: int
     """A `PlannerStage`."""
@@ -68,5 +75,7 @@ class Planner(Record):
     timeline: Records[Goal] = shaped(MOST_ENTRIES + 1, of=Goal)
     previous_count: int
     planning: Records[Planning] = shaped(1, of=Planning)
+    review: Records[Review] = shaped(1, of=Review)
+    last_method: int
     profiler: Records[Profiler] = shaped(1, of=Profiler)
     trajectory: Records[TrajectoryPlanner] = shaped(1, of=TrajectoryPlanner)

@@ -7,6 +7,7 @@ from flightsw.jit.memory import routine
 from flightsw.jit.records import Array
 from flightsw.math.quaternions import Quat, quat, shortest, vector_part
 from flightsw.math.vectors import ZERO, norm, unit, vec3
+from flightsw.planning.trajectory.cones import add_cone_slopes, cones_cost
 from flightsw.planning.trajectory.problem import STEPS, Problem, State, Weights, turn_from
 
 _END_S = 200.0
@@ -30,6 +31,7 @@ def state_cost(problem: Problem, weights: Weights, node: int, state: State) -> f
         + (weights.rate_s * speed) ** 2 / 2.0
     )
     cost += _TOO_FAST * max(0.0, speed / problem.fastest_rad_s - 1.0) ** 2
+    cost += cones_cost(problem, node, state)
     for wheel in range(problem.wheel_count):
         fullness = abs(state.wheels[wheel] - problem.wheel_bias[wheel]) / problem.wheel_room[wheel]
         cost += _MOMENTUM * fullness**2 + _TOO_FULL * max(0.0, fullness - 1.0) ** 2
@@ -97,6 +99,8 @@ def add_state_slopes(
                 peaked[row] * peaked[column] - stiffness * free[row] * free[column]
             )
             hessian[3 + row, 3 + column] += span_s * steep[row] * steep[column]
+    if not weights.tracks:
+        add_cone_slopes(problem, node, state, span_s, gradient, hessian)
     for wheel in range(problem.wheel_count):
         room = problem.wheel_room[wheel]
         fullness = (state.wheels[wheel] - problem.wheel_bias[wheel]) / room

@@ -9,15 +9,21 @@ from flightsw.environment.sunlight import is_sunlit
 from flightsw.environment.table import look_up
 from flightsw.guidance.goals.goal import Goal
 from flightsw.guidance.goals.table import leaves_turn_free
-from flightsw.guidance.timeline import ALWAYS, PASS
 from flightsw.jit.kernel import formula
 from flightsw.jit.memory import clear_record, copy_record, routine
 from flightsw.jit.records import Records
 from flightsw.math.quaternions import quat
 from flightsw.math.symmetric import eigenvalues, least_norm_row, trace
 from flightsw.math.vectors import ZERO, cross, dot, mat3, norm, store, vec3
-from flightsw.planning.goal_track import Track, attitude_at, entry_at, geometry_at
+from flightsw.planning.goal_track import (
+    Track,
+    attitude_at,
+    entry_at,
+    geometry_at,
+    is_window,
+)
 from flightsw.planning.job import Job, Planning
+from flightsw.planning.trajectory.cones import pose_cones
 from flightsw.planning.trajectory.problem import MOST_SUBSTEPS, STEPS, Actuation, Problem, Weights
 from flightsw.vehicle.disturbances import airspeed_i_m_s
 from flightsw.vehicle.vehicle import wheel_momentum_b_nms
@@ -118,6 +124,7 @@ def pose(
     _fill_goals(problem, job, timeline, track)
     _fill_coils(problem, job, tuning.time_scale_s)
     _fill_wheels(problem, job, tuning.time_scale_s)
+    pose_cones(problem, planning, track)
     _note_efforts(problem, planning)
 
 
@@ -192,8 +199,9 @@ def _note_efforts(problem: Problem, planning: Planning) -> None:
     width = 6 + problem.coil_count + 2 * problem.wheel_count
     streams = (1 + craft.solar_pressure) * (170.0 + 80.0 * craft.panel_count)
     is_new = planning.table.start_s == planning.job.start_s
-    problem.effort = 2e6 + (7e3 * planning.table.count if is_new else 0.0)
-    problem.step_effort = 1000.0 + 100.0 * width + parts * (1900.0 + 4.0 * streams)
+    cones = problem.cones.count
+    problem.effort = 2e6 + 5e5 * cones + (7e3 * planning.table.count if is_new else 0.0)
+    problem.step_effort = 1000.0 + 100.0 * width + 400.0 * cones + parts * (1900.0 + 4.0 * streams)
     problem.jacobian_effort = parts * (1500.0 + 3.0 * streams + 450.0 * width) + 65.0 * width**2
 
 
@@ -221,7 +229,7 @@ def _weigh_goals(problem: Problem, timeline: Records[Goal]) -> None:
     for node in range(STEPS + 1):
         entry = flown[node]
         near = entry in (entries[max(node - 1, 0)], entries[node], entries[min(node + 1, STEPS)])
-        if near and entry < len(timeline) - 1 and timeline[entry].when in (PASS, ALWAYS):
+        if near and is_window(timeline, entry):
             problem.goal_weight[node] = _WINDOW_WEIGHT
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flightsw.guidance.cones import Cones
 from flightsw.guidance.trajectory import MAX_INPUTS, MAX_PLANNED_WHEELS, TRAJECTORY_STEPS
 from flightsw.jit.kernel import formula
 from flightsw.jit.records import Array, Integers, Record, shaped
@@ -78,6 +79,9 @@ class Problem(Record):
     """Of the wheels that the plan does not drive."""
     input_limit: Array = shaped(MAX_INPUTS)
     fastest_rad_s: float
+    cones: Cones
+    margin_rad: float
+    sun_direction_i: Array = shaped(3)
 
     # At each node, and half-way between.
     position_i_m: Array = shaped(2 * STEPS + 1, 3)
@@ -90,6 +94,8 @@ class Problem(Record):
     goal_weight: Array = shaped(STEPS + 1)
     urgency: Array = shaped(STEPS + 1)
     """It starts low, so that a first plan does not rush."""
+    shade_rad: Array = shaped(STEPS + 1)
+    """By which the Sun's cones are narrower. They grow back before an eclipse ends."""
     goal_q_ib: Array = shaped(STEPS + 1, 4)
     free_axis_b: Array = shaped(STEPS + 1, 3)
     """The boresight if the turn about it is free, else zero."""

@@ -50,9 +50,9 @@ class Cones:
             text = f"the instrument starts {self._first_deg:.3g} deg inside its cone, and {left}"
             yield cause("keep_out", f"{text}; look at [initial]{aside}", t_s=self._time_s)
         elif self._planned_deg >= 0.5 * self._depth_deg:
-            avoids = self._scenario.file.guidance.maneuvers
+            avoids = self._scenario.flight.keeps_out
             text = (
                 f"the reference itself goes {self._planned_deg:.3g} deg into the cone, at "
-                f"t = {self._time_s:g} s{'; only slews and target tracks avoid it' * (not avoids)}"
+                f"t = {self._time_s:g} s{'; this planner does not avoid it' * (not avoids)}"
             )
             yield cause("keep_out", text + aside, t_s=self._time_s)

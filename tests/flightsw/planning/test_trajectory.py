@@ -133,7 +133,7 @@ def test_a_dead_wheel_brings_a_plan_for_the_rest_and_not_the_safe_mode(guidance)
         )
     )
     assert named(run, "plan")[-1]["planner"] == "trajectory"
-    assert "keep-out cones no longer apply" in named(run, "fall_back")[0]["reason"]
+    assert "the coils join in" in named(run, "fall_back")[0]["reason"]
     assert run.summary["modes"]["safe_s"] == 0
     assert run.summary["pointing"]["settled_max_deg"] < 1
 
