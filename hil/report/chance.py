@@ -28,12 +28,14 @@ class Cells:
         }
         self.doubts: dict[tuple[int, ...], str] = {}
         """Why a cell's verdict may be chance."""
-        self._doubt_the_isolated()
+        has_seeds = len(grid.axes.get("seed", ())) > 1
+        if self.seeds == 1:
+            self._doubt_the_isolated()
         for place, held in self.rows.items():
             met = [row["passed"] for row in held if not row["error"]]
             if any(met) and not all(met):
                 self.doubts[place] = f"passes with {sum(met)} of {len(met)} seeds"
-            elif len(met) == 1 and self.seeds == 1 and _is_near(held[0]):
+            elif met and not has_seeds and _is_near(held[0]):
                 self.doubts[place] = f"within {100 * NEAR:g} % of a limit, with one seed"
 
     def values(self, place: tuple[int, ...]) -> dict[str, Any]:
@@ -45,7 +47,7 @@ class Cells:
     def _doubt_the_isolated(self) -> None:
         """Along a number, the cells that pass should lie together. Seeds have no such order."""
         for axis, (key, values) in enumerate(self.axes.items()):
-            if self.seeds > 1 or not are_numbers(values):
+            if not are_numbers(values):
                 continue
             order = np.argsort(values).tolist()
             for first in (place for place in self.rows if place[axis] == 0):

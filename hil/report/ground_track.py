@@ -119,7 +119,7 @@ class GroundTrack:
         first = f"The first {_MOST_ORBITS} orbits. " if self._cut_short else ""
         return {
             "title": "Ground track and targets" if named else "Ground track",
-            "note": f"{first}The ring follows the slider. Coastlines: Natural Earth.",
+            "note": f"{first}Coastlines: Natural Earth.",
             "x": "longitude, deg",
             "y": "latitude, deg",
             "traces": traces,

@@ -29,6 +29,6 @@ def schedule_charts(scenario: Scenario, events: list[Event], marks: dict[str, An
                 "marker": {"color": colour},
             }
         )
-    note = "As planned; the table of targets says what was achieved. Point at a bar for its target."
+    note = "As planned; the table of targets says what was achieved."
     chart = {"title": "Timeline", "note": note, "x": TIME, "marks": marks | {"slews": []}}
     return [chart | {"traces": traces, "low": True}]

@@ -6,14 +6,25 @@ const fitPage = () => FITTERS.forEach((fit) => fit());
 function prepareTable(table) {
   const first = table.rows[0];
   const headings = first && !first.querySelector("td") ? [...first.cells] : [];
+  const labels = headings.map(({ textContent }) => textContent.trim());
   if (headings.length) table.createTHead().append(first);
   for (const cell of table.querySelectorAll("td")) {
-    const text = cell.innerText.trim();
-    if (cell.colSpan === 1) cell.dataset.label = headings[cell.cellIndex]?.innerText.split("\n")[0] ?? "";
+    const text = cell.textContent.trim().replace(/\s+/g, " ");
+    if (cell.colSpan === 1) cell.dataset.label = labels[cell.cellIndex] ?? "";
     cell.classList.toggle("prose", text.length > 28);
     cell.classList.toggle("blank", !text);
     cell.classList.toggle("whole", /^[-+−]?\d\S{0,15}( \S{1,5})?$/.test(text));
+    if (text.includes("e-")) keepExponents(cell);
   }
+}
+
+// A browser would break 2e-05 at its minus sign.
+function keepExponents(cell) {
+  const walker = document.createTreeWalker(cell, NodeFilter.SHOW_TEXT);
+  const texts = [];
+  while (walker.nextNode()) texts.push(walker.currentNode);
+  const whole = (textContent) => Object.assign(document.createElement("span"), { className: "number", textContent });
+  for (const text of texts) text.replaceWith(...text.data.split(/(\de-\d+)/).map((part, k) => (k % 2 ? whole(part) : part)));
 }
 
 // A table that is too wide gives each row a few lines, so that no column is out of sight.
