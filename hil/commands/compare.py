@@ -34,16 +34,20 @@ def compare(arguments: Namespace) -> int:
     return 0
 
 
+def _errors_text(run: Summary) -> str:
+    if run["phases"][1:]:
+        held = [each for each in run["phases"] if each["name"] != "turn"][:_KEYS_NAMED]
+        errors = (f"{each['name']} {figure(each['settled_max_deg'])}" for each in held)
+        return f"largest settled error, deg: {', '.join(errors)}"
+    whole, settled = (figure(run["pointing"][key]) for key in ("max_deg", "settled_max_deg"))
+    return f"largest error, deg: {whole}, once settled {settled}"
+
+
 def _lines(result: Summary) -> list[str]:
     keys = [each["key"] for each in result["differences"]]
     more = f" and {len(keys) - _KEYS_NAMED} more" if keys[_KEYS_NAMED:] else ""
     return [
-        *(
-            f"{run['label']}: {run['verdict']}; largest error, deg: "
-            f"{figure(run['pointing']['max_deg'])}, "
-            f"once settled {figure(run['pointing']['settled_max_deg'])}"
-            for run in result["runs"]
-        ),
+        *(f"{run['label']}: {run['verdict']}; {_errors_text(run)}" for run in result["runs"]),
         f"  differ in   {', '.join(keys[:_KEYS_NAMED]) or 'no key of their scenarios'}{more}",
         f"  report      {result['report']}",
     ]

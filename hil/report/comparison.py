@@ -28,7 +28,7 @@ MOST_RUNS = 8
 _GROUPS = ("pointing", "actuators", "estimate", "modes", "maneuvers", "faults")
 _KEPT = (
     *("name", "folder", "passed", "status", "error", "duration_s", *_GROUPS),
-    *("requirements", "limited_by", "likely_slips"),
+    *("phases", "requirements", "limited_by", "likely_slips"),
 )
 _USES = {
     "dipole_fraction": ("Magnetorquer dipole", "coil"),
@@ -71,6 +71,7 @@ def compare_runs(folders: list[RunFolder]) -> tuple[Summary, str]:
         summary=result | {"name": f"{len(runs)} runs compared"},
         requirements=_side_by_side([{r["name"]: r for r in run["requirements"]} for run in runs]),
         figures=_side_by_side(figures),
+        phases=_side_by_side([{p["name"]: p for p in run["phases"]} for run in runs]),
         setting=_setting,
         limited=WORDINGS,
         best=lambda name, values: _best(name, values, runs),

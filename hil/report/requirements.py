@@ -22,6 +22,7 @@ class Wording(NamedTuple):
 
 _ERROR, _AXES, _RATE = "Pointing error", "Reference against actual", "Body rate"
 _TRACKING, _ESTIMATE = "Tracking error", "Estimate error"
+IN_PHASES = "Error outside the turns"
 WORDINGS = {
     "max_deg": Wording("Largest error", _ERROR),
     "settled_max_deg": Wording("Largest error once settled", _ERROR, "settled"),
@@ -140,7 +141,8 @@ def _wording(row: Row) -> Wording:
     """No chart has the mean or the rest over a window, so MPE and RPE have no line."""
     if "index" not in row:
         return WORDINGS.get(row["name"], Wording(row["name"]))
-    charts = {"ape": _AXES if row["axis"] else _ERROR, "ake": _ESTIMATE}
+    whole_angle = _ERROR if row["phase"] == TURN else IN_PHASES
+    charts = {"ape": _AXES if row["axis"] else whole_angle, "ake": _ESTIMATE}
     return Wording(row["name"], charts.get(row["index"], ""), "phases")
 
 

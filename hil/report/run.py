@@ -1,7 +1,9 @@
 """What the page of a run holds, gathered in one pass over its telemetry."""
 
+import functools
 import itertools
 from collections.abc import Iterator
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +20,7 @@ from hil.report.faults import MOST_TRANSIENTS, fault_transients
 from hil.report.ground_track import GroundTrack, land_outlines, places
 from hil.report.maneuvers import schedule_charts
 from hil.report.playback import Playback
-from hil.report.requirements import with_limits
+from hil.report.requirements import IN_PHASES, with_limits
 from hil.report.run_charts import time_charts
 from hil.report.thinning import in_blocks
 from hil.report.timeline import Timeline, phase_charts
@@ -40,8 +42,13 @@ def run_page(folder: RunFolder, summary: Summary) -> dict[str, Any]:
         "plans": _plans(events),
         "happenings": _happenings(events),
         "console": _console_text(folder.path / CONSOLE),
+        "utc": functools.partial(_utc, folder.scenario.start.epoch),
         "most_transients": MOST_TRANSIENTS,
     }
+
+
+def _utc(epoch: datetime, time_s: float) -> str:
+    return f"{epoch + timedelta(seconds=time_s):%m-%d %H:%M:%S}"
 
 
 def _drawings(folder: RunFolder, summary: Summary, events: list[Event]) -> dict[str, Any]:
@@ -58,14 +65,15 @@ def _drawings(folder: RunFolder, summary: Summary, events: list[Event]) -> dict[
             gatherer.add(block)  # type: ignore[attr-defined]
     marks, named = timeline.marks(scenario, events), places(scenario, summary)
     curved = curves.charts(marks)
+    leading = 1 + (curved[0]["title"] == IN_PHASES)
     against_time = [
-        *curved[:1],
+        *curved[:leading],
         *phase_charts(marks),
         timeline.mode_chart(marks),
         *schedule_charts(scenario, events, marks),
         *outage_charts(summary["sensors"], marks),
         *(chart for transient in transients for chart in transient.charts(marks)),
-        *curved[1:],
+        *curved[leading:],
     ]
     against_time = with_limits(against_time, summary["requirements"])
     lasted = timeline.end_s > 0  # one that was refused has a single tick, which makes no curve

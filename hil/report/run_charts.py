@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,9 @@ from hil.report import geometry
 from hil.report.charts import TimeChart, as_text
 from hil.report.cones import cone_charts
 from hil.report.power import power_charts
+from hil.report.requirements import IN_PHASES
 from hil.report.sensor_charts import sensor_charts
+from hil.scenario.phases import TURN_CODE, phases_of_goals
 from hil.scenario.resolved import Scenario
 
 _BOARD_PREFIX, _BOARD_CHARTS = "board_", 16
@@ -25,7 +28,7 @@ FULL_RANGE = {"name": "full range", "y": 100.0}
 
 def time_charts(scenario: Scenario, columns: Collection[str]) -> list[TimeChart]:
     return [
-        _pointing_error(),
+        *_pointing_errors(scenario, columns),
         *_attitude(scenario),
         *cone_charts(scenario),
         _angles_from_goal(scenario),
@@ -39,16 +42,26 @@ def time_charts(scenario: Scenario, columns: Collection[str]) -> list[TimeChart]
     ]
 
 
-def _pointing_error() -> TimeChart:
-    return TimeChart(
+def _pointing_errors(scenario: Scenario, columns: Collection[str]) -> list[TimeChart]:
+    """Turns would hide the errors that matter, so those have a chart of their own."""
+
+    def outside_turns(batch: Batch) -> Array:
+        return np.where(batch["phase"] == TURN_CODE, np.nan, batch["error_deg"])[:, None]
+
+    has_turns = "phase" in columns and len(phases_of_goals(scenario.file)) > 1
+    note = "The angle of the true attitude from the goal. A gap is a turn between two goals."
+    style: dict[str, Any] = {"log": "if wide"}
+    in_phases = TimeChart(IN_PHASES, note, "deg", ["from the goal"], outside_turns, style, detail=3)
+    whole = TimeChart(
         "Pointing error",
         "The angle of the true attitude from the goal, and from the planned reference.",
         "deg",
         ["from the goal", "from the reference"],
         lambda batch: stacked(batch, ["error_deg", "tracking_error_deg"]),
-        {"log": "if wide", "shows": ["Pointing error", "Tracking error"]},
+        style | {"shows": ["Pointing error", "Tracking error", *[IN_PHASES] * (not has_turns)]},
         detail=3,
     )
+    return [in_phases, whole] if has_turns else [whole]
 
 
 def _attitude(scenario: Scenario) -> list[TimeChart]:

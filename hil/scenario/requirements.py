@@ -8,7 +8,7 @@ from pydantic import Field, field_validator
 from flightsw.settings import NotNegative, Table
 from hil.scenario.budget import MOST_LINES, PointingLimit
 
-ACHIEVEMENTS = ("slew_max_s", "detumble_s", "acquire_s")
+ACHIEVEMENTS = ("slew_max_s", "turn_max_s", "detumble_s", "acquire_s")
 """The times to reach something, which have no value if it was never reached."""
 NEEDED_FOR = {
     "dipole_fraction": "magnetorquers",

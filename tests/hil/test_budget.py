@@ -19,6 +19,8 @@ from hil.metrics.budget import IndexTally
 from hil.record.exports import write_csv
 from hil.record.folder import open_run_folder
 from hil.scenario.budget import PointingLimit
+from tests.in_process import in_process
+from tests.pages import charts_in
 from tests.support import shipped
 
 STEP_S = 0.05
@@ -216,6 +218,9 @@ def test_a_run_judges_it_and_names_stay_text(tmp_path):
     cases = ElementTree.fromstring(junit_xml([run.summary])).iter("testcase")
     assert [each.get("name") for each in cases if each.find("failure") is not None] == [TIGHT]
     page = (tmp_path / "run" / "report.html").read_text()
+    assert page.index("<h2>Error by phase") < page.index("<h2>Requirements")
+    (line,) = charts_in(tmp_path / "run" / "report.html")["Error outside the turns"]["lines"]
+    assert (line["key"], line["spans"]) == (TIGHT, [[150, 200]])
     assert "<b>é" not in page
     assert "APE <i>" not in page
     with (tmp_path / "run.csv").open("w+", newline="") as file:
@@ -234,5 +239,20 @@ def test_campaigns_judge_it_as_a_run_does(tmp_path):
     assert tight["mixed_deg"] <= tight["temporal_deg"] * (1 + BIN)
     assert tight["temporal_deg"] <= tight["ensemble_deg"]
     assert (tight["runs_over"], tight["samples"], tight["ensemble_runs_needed"]) == (3, 153, 10)
+    page = (tmp_path / "analysis" / "report.html").read_text()
+    assert "<h2>The pointing budget" in page
+    assert "APE <i>" not in page
     (row,) = hil.sweep(scenario, {"seed": [1]}).summary["rows"]
     assert row["figures"][TIGHT] == hil.run(scenario).summary["requirements"][0]["value"]
+
+
+@pytest.mark.slow
+def test_runs_are_compared_by_phase_and_by_line(tmp_path):
+    for seed in (1, 2):
+        hil.run(hil.load_scenario("wheels-nadir", DAY | {"seed": seed}), out=tmp_path / str(seed))
+    done = in_process("compare", tmp_path / "1", tmp_path / "2", "--out", tmp_path / "both.html")
+    assert f", {ODD} " in done.out
+    page = (tmp_path / "both.html").read_text()
+    assert "Largest settled error by phase" in page
+    assert "APE &lt;i&gt;" in page
+    assert "<b>é" not in page
