@@ -209,3 +209,21 @@ def test_a_board_has_margins(tmp_path):
 def test_options_that_do_not_fit_are_refused(arguments, cause):
     result = in_process("analyze", arguments[0], "wheels-nadir", *arguments[1:])
     assert (result.status, cause in result.err) == (2, True)
+
+
+@pytest.mark.slow
+def test_noisy_sensors_and_a_wheel_monitor_leave_the_loop_measurable():
+    ideal = shipped("wheels-unloading", ("sensors", None), "requirements={}")
+    sensed = shipped("wheels-unloading", "sensors.tachometers.noise_rad_s=0.02")
+    loops = (measure_open_loop(each, Side(OwnCode()))["axes"] for each in (ideal, sensed))
+    for exact, noisy in zip(*(map(bode_of, axes) for axes in loops), strict=True):
+        assert noisy["phase_margin_deg"] == pytest.approx(exact["phase_margin_deg"], abs=3)
+        assert noisy["gain_margin_db"] == pytest.approx(exact["gain_margin_db"], abs=1)
+
+
+def test_a_low_gain_is_no_false_alarm_and_moves_the_limit_of_the_torque():
+    changes = {"duration_s": 30, "settle_s": 0, "truth.actuator_gain": 0.5}
+    run = hil.run(hil.load_scenario("wheels-nadir", changes))
+    assert any(event["event"] == "fault_detected" for event in run.events)
+    assert run.summary["faults"]["false_alarms"] == 0
+    assert run.summary["actuators"]["wheel_torque_fraction"] == pytest.approx(1)
