@@ -33,7 +33,7 @@ def _scenarios() -> Iterator[tuple[str, hil.Scenario]]:
     yield "coils, as built", hil.load_scenario("as-built-6u", _SHORT)
     yield "coils and a wheel, realistic", hil.load_scenario("beavercube2", _SHORT)
     one_orbit = {"duration_orbits": 1, "settle_orbits": 0.3}
-    yield "wheels, realistic", hil.load_scenario(craft(5003, "wheels", realistic=True), one_orbit)
+    yield "wheels, realistic", hil.load_scenario(craft(5004, "wheels", realistic=True), one_orbit)
 
 
 def _harmless(tables: Tables) -> list[Changes]:

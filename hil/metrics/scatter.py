@@ -80,8 +80,9 @@ def comparison(name: str, then: Samples, now: Samples) -> dict[str, Any]:
     allowed = max(1e-9 if _is_count(name) else _LEAST, _SIGMAS * sigma, _STANDARD_ERRORS * unsure)
     if is_error := _is_error(name):
         allowed = min(allowed, _MOST_FOR_AN_ERROR)
-        if changes and changes[0] > _DOUBLED:  # in the very run that the user looks at
-            allowed = _UNMOVED
+        # The first seed's is the run that the user looks at, and no luck in the others excuses it.
+        if now[0] is not None and changes[0] > _DOUBLED and statistics.fmean(changes) <= allowed:
+            return comparison(name, then[:1], now[:1])
 
     is_lost = len(pairs) < len(wanted) / (1 if is_error else 2)
     change = math.inf if is_lost else statistics.fmean(changes)

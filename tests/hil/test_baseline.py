@@ -150,7 +150,7 @@ def test_a_doubled_error_fails_however_wide_its_scatter(errors):
     [
         ("settled_max_deg", [1, 1, 1], [1.3, 1.3, 1.3], False),
         ("settled_max_deg", [0.8, 1, 1.25], [1.04, 1.3, 1.6], True),
-        ("settled_max_deg", [0.5, 1, 2], [1, 1.1, 2.2], False),
+        ("settled_max_deg", [0.5, 1, 2], [1, 0.8, 1.5], False),
         ("settled_max_deg", [1, 1, 1], [1, 1, None], False),
         ("settled_max_deg", [1, None, 1], [1, None, 1], True),
         ("acquire_s", [900, 900, 900], [900, 900, None], True),

@@ -13,8 +13,10 @@ from hil.analysis.margins.flying import Side
 from hil.analysis.margins.searches import SEARCHES, next_value, outcome
 from hil.analysis.margins.sines import measure_open_loop
 from hil.analysis.own_code import OwnCode
+from tests.browser import needs_chromium
 from tests.in_process import in_process
 from tests.mock_board import Board
+from tests.pages import holds_up
 from tests.support import EMPTY_SPACE, PYRAMID, WHEELS, custom, shipped
 
 MOMENTS, STIFFNESS, DAMPING, DEAD_S = [0.14, 0.11, 0.07], 0.004, 0.016, 1.25
@@ -116,6 +118,12 @@ def test_the_folder_reopens_and_a_cut_one_resumes_to_the_same_margins(analysed):
     cut = in_process("report", folder, "--json").json
     assert (cut["status"], cut["passed"], cut["margins"]["delay_s"]) == ("interrupted", False, None)
     assert hil.analyze(PD, "margins", out=folder).summary["searches"] == summary["searches"]
+
+
+@pytest.mark.slow
+@needs_chromium
+def test_the_page_draws_the_bode_plot_and_the_searches(analysed):
+    assert holds_up(analysed[0] / "report.html")("PLOTS.length") == 4
 
 
 @pytest.mark.parametrize("name", SEARCHES)
