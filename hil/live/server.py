@@ -17,6 +17,8 @@ from hil.live.feed import KEPT, Feed
 
 _LOOPBACK = "127.0.0.1"
 _LONGEST_REQUEST_BYTES = 2**13
+_REST_S = 0.02
+"""After each answer, so that no page can keep the interpreter from the run."""
 _HEADERS = {
     "Cache-Control": "no-store",
     "Referrer-Policy": "no-referrer",  # the address holds the token
@@ -125,6 +127,7 @@ class _Socket(_Guarded, websocket.WebSocketHandler):
             match json.loads(message):
                 case {"seen": dict(seen)} if all(type(seen.get(name)) is int for name in KEPT):
                     await self.write_message(self.server.feed.news(seen))
+                    await asyncio.sleep(_REST_S)
                 case {"do": str()} as request:
                     self.server.on_request(request)
                 case _:

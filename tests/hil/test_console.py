@@ -152,7 +152,8 @@ def test_orders_get_their_own_answers_and_the_stored_scenario_repeats_them(tmp_p
     np.testing.assert_equal(hil.open_run(tmp_path).arrays(), again.arrays())
 
 
-def test_a_page_that_never_reads_holds_nothing_up(tmp_path):
+def test_a_page_that_never_reads_holds_nothing_up(tmp_path, monkeypatch):
+    monkeypatch.setattr("hil.live.server._REST_S", 0)
     with served(tmp_path, craft()) as live, socket.socket() as stuck:
         parts = urlsplit(live.url)
         stuck.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1024)

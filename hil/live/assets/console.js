@@ -75,6 +75,7 @@ function showState() {
     if (shown.get("speed") !== speed) shown.set("speed", (byId("speed").value = speed));
   }
   if (!ending) return;
+  if (byId("ending").hidden) scrollTo(0, 0);
   byId("ending").hidden = false;
   byId("report").hidden = !isOpen();
   byId("error").hidden = !ending.error;
