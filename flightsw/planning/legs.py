@@ -44,7 +44,7 @@ from flightsw.planning.keep_out.free_roll import RollSearch, choose_rolls
 from flightsw.planning.roll_flips import Flips, eased, start_survey
 from flightsw.planning.turn_shape import Agility, Turn, durations_s, loads, note_agility, offset_at
 
-_ALIGNED_RAD = math.radians(2.0)
+_ALIGNED_RAD, _STILL_RAD_S = math.radians(2.0), math.radians(0.2)
 _NODE_EFFORT = 25e3
 
 
@@ -73,7 +73,7 @@ class Leg(NamedTuple):
     is_interim: bool
     """It only prepares for the turn onto the goal."""
     is_held: bool
-    """No way to the goal is clear from its start, so it stops, clear of the cones."""
+    """No way to the goal is clear, so it waits outside the cones."""
 
 
 @formula
@@ -104,7 +104,8 @@ def lay_out_leg(
 ) -> Leg:
     """Its turn is to end within a time, and its goal holds for about the span.
 
-    Among cones, a craft that is to spin turns first, and spins up afterwards.
+    Among cones, a craft that is to spin turns first, and spins up afterwards if it can do so clear
+    of them. With no clear way it stops, and then moves only to leave a cone.
     """
     flown, course, axis_b = legs.goal, legs.course, vec3(goal.primary.axis_b)
     copy_record(flown, goal)
@@ -113,7 +114,9 @@ def lay_out_leg(
     while True:
         turn, is_clear = _direct_turn(legs, start, span_s), True
         if flown.spin_rad_s and course.cones.count:
-            is_clear = norm(cross(turn.offset_rad, axis_b)) < _ALIGNED_RAD
+            askew = cross(turn.offset_rad, axis_b), cross(turn.slope_rad_s, axis_b)
+            is_aligned = norm(askew[0]) < course.margin_rad and norm(askew[1]) < _STILL_RAD_S
+            is_clear = course.is_clear and is_aligned
         elif course.cones.count:
             sky = plain_sky(sun_at(course, 0.0), course.margin_rad / 2.0, course.nodes[0].shade_rad)
             is_clear = deepest_cone(course.cones, sky, start.attitude)[1] < 0
@@ -122,11 +125,28 @@ def lay_out_leg(
         if is_clear or is_held:
             eased_s, turn_s = durations_s(legs.agility, turn, within_s)
             return Leg(span_s[0], turn, eased_s, turn_s, is_interim, is_held)
-        is_interim, is_held, flown.spin_rad_s = True, flown.spin_rad_s == 0.0, 0.0
-        if is_held:
-            flown.holds_attitude, flown.in_lvlh, flown.secondary.kind = True, False, -1
-            store(flown.target, start.attitude)
-            store(course.spin_axis_b, ZERO)
+        if flown.spin_rad_s:
+            is_interim, flown.spin_rad_s = course.is_clear, 0.0
+            store(course.spin_axis_b, axis_b if is_interim else ZERO)
+            continue
+        flown.holds_attitude, flown.in_lvlh, flown.secondary.kind = True, False, -1
+        if norm(start.rate_rad_s) > _STILL_RAD_S:
+            return _stop(legs, start, span_s[0])
+        is_interim = is_held = True
+        store(flown.target, start.attitude)
+        store(course.spin_axis_b, ZERO)
+
+
+@formula
+def _stop(legs: Legs, start: Motion, start_s: float) -> Leg:
+    """Straight ahead, with twice the usual share of the torque."""
+    agility, rate = legs.agility, start.rate_rad_s
+    stop_s = max(0.75 * loads(agility, ZERO, rate)[1], agility.shortest_s / 2.0)
+    store(legs.goal.target, start.attitude * from_rotation_vector(stop_s / 2.0 * rate))
+    legs.course.count, legs.course.bends = 0, False
+    return Leg(
+        start_s, Turn(-stop_s / 2.0 * rate, rate, ZERO, ZERO, 0.0), stop_s, stop_s, True, False
+    )
 
 
 @formula

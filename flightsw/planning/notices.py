@@ -6,7 +6,7 @@ from flightsw.planning.review import Concern
 
 def notice_event(concern: int, start_s: int, detail: int) -> Event:
     if concern == Concern.CONE:
-        reason = f"the goal lies in keep_out[{detail}] or its margin, and gives way to the cone"
+        reason = f"the goal lies in or at the edge of keep_out[{detail}], and the cone wins"
         return _warning("goal_in_cone", start_s, reason) | {"cone": detail}
     limit = Concern(concern).name.lower()
     reason = f"the goal's own motion needs up to {detail} % of a wheel's {limit}"

@@ -180,10 +180,10 @@ def _latest_start_s(
 @formula
 def _after_interim_s(legs: Legs, goal: Goal, leg: Leg) -> float:
     """About how long the rest of the way takes."""
-    if leg.is_held:
-        return legs.reach_s / 2.0
+    if not leg.is_interim:
+        return 0.0
     spin_up_s = legs.agility.shortest_s + 4.0 * abs(goal.spin_rad_s) / legs.flips.most_rad_s2
-    return spin_up_s if leg.is_interim else 0.0
+    return legs.reach_s / 2.0 if legs.goal.holds_attitude else spin_up_s
 
 
 @formula

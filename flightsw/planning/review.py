@@ -31,6 +31,8 @@ from flightsw.planning.keep_out.clearance import Sky, deepest_cone
 _MOST_NOTICES = 12
 _SAMPLES_PER_ORBIT = 720
 _ROLLS = 36
+_EDGE_RAD = math.radians(0.5)
+"""A smooth plan begins to give way a little before the margin."""
 _MOST_PERCENT = 90
 """Of a wheel's limit. The feedback needs the rest."""
 
@@ -103,7 +105,12 @@ def _cone_around(planning: Planning, track: Track, goal: Goal, time_s: float) ->
         math.tau * (not is_lit(track, time_s)),
     )
     sky = Sky(
-        sun_i, cone_margin_rad(planning), shade_rad, 0.0, axis_b if goal.spin_rad_s else ZERO, True
+        sun_i,
+        cone_margin_rad(planning) + _EDGE_RAD,
+        shade_rad,
+        0.0,
+        axis_b if goal.spin_rad_s else ZERO,
+        True,
     )
     q_ib = attitude_at(goal, track, time_s, IDENTITY)
     least_rad, found, step = math.inf, -1, from_rotation_vector(math.tau / _ROLLS * axis_b)

@@ -92,7 +92,10 @@ def durations_s(agility: Agility, turn: Turn, within_s: float) -> tuple[float, f
             before, rate, last = rate, 1.02 * _SAMPLES * (here - last), here
             now = loads(agility, rate, float(_SAMPLES) * (rate - before))
             momentum, torque, top = max(momentum, now[0]), max(torque, now[1]), max(top, norm(rate))
-    at_top_rate_s = top / max(agility.most_rad_s - turn.own_rad_s, 0.3 * agility.most_rad_s)
+    # What is lost by starting the wrong way is made up half-way, and the reserve may not cover it.
+    away_rad_s = dot(turn.slope_rad_s, turn.offset_rad) / (norm(turn.offset_rad) + 1e-300)
+    used_rad_s = turn.own_rad_s + max(0.0, 0.52 * away_rad_s - 0.08 * agility.most_rad_s)
+    at_top_rate_s = top / max(agility.most_rad_s - used_rad_s, 0.3 * agility.most_rad_s)
     turning_s = max(agility.shortest_s, math.sqrt(torque), momentum, at_top_rate_s)
     eased_s = 4.0 * loads(agility, ZERO, turn.slope_rad_s)[1] + turning_s
     return eased_s, max(0.7 * eased_s, at_top_rate_s, min(eased_s, within_s))

@@ -124,6 +124,31 @@ def test_a_goal_behind_a_ring_of_cones_is_not_flown_to():
     assert run.data["error_deg"].min() > 179
 
 
+def test_a_new_goal_in_mid_turn_brakes_short_of_a_cone():
+    ahead = cone(Z, X, 25)
+    commands = [{"at_s": 21, "goal": "direction", "direction": [0, 0.1, -1]}]
+    tables = {"commands": commands, "wheels": {"max_torque_nm": 0.001, "max_momentum_nms": 0.05}}
+    run = flight(200, {"goal": "direction", "direction": X, "keep_out": [ahead]}, **tables)
+    assert np.degrees(np.linalg.norm(run.data.rate[42])) > 2
+    assert clearance_deg(run, ahead).min() > 0
+    assert run.data["error_deg"][-1] < 0.02
+
+
+def test_a_turn_that_starts_the_wrong_way_keeps_within_the_limit_on_the_rate():
+    guidance = {"goal": "direction", "direction": X, "max_rate_deg_s": 1}
+    run = flight(600, guidance, initial=AHEAD | {"rate_deg_s": [0, -0.6, 0]})
+    assert np.degrees(np.linalg.norm(run.data.rate, axis=1)).max() < 1
+    assert run.data["error_deg"][-1] < 0.02
+
+
+def test_a_spin_that_no_attitude_makes_safe_is_not_begun():
+    wide = cone(X, [-1, 0, 0], 100)
+    run = flight(200, {"goal": "direction", "direction": Z, "spin_deg_s": 2, "keep_out": [wide]})
+    assert clearance_deg(run, wide).min() > 0
+    assert [event["event"] for event in troubles(run)] == ["goal_in_cone"]
+    assert run.data["error_deg"].max() < 0.02
+
+
 def test_a_free_roll_keeps_a_second_instrument_clear_and_the_boresight_on_its_goal():
     radiator, tables = cone(X, "sun", 60), {"orbit": NOON_ORBIT, "step_s": 1, "initial": {}}
     assert clearance_deg(flight(6000, {"goal": "nadir"}, **tables), radiator).min() < -20

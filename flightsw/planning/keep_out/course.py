@@ -20,7 +20,7 @@ from flightsw.math.quaternions import (
     rotation_vector,
 )
 from flightsw.math.vectors import ZERO, Vec3, norm, store, vec3
-from flightsw.planning.keep_out.clearance import Sky, nearest_clear, pushed_out
+from flightsw.planning.keep_out.clearance import Sky, deepest_cone, nearest_clear, pushed_out
 
 MOST_NODES, NODES_PER_ORBIT = 800, 480
 ROLLS = 60
@@ -53,6 +53,8 @@ class Course(Record):
     count: int
     bends: bool
     """Whether it leaves the goal's own attitude anywhere."""
+    is_clear: bool
+    """Whether a clear attitude was found at every node."""
     nodes: Records[Node] = shaped(MOST_NODES, of=Node)
 
 
@@ -90,6 +92,7 @@ def tilt_out_of_cones(course: Course, axis_b: Vec3, start_q_ib: Quat) -> None:
         else:
             most_rad = STEP_RAD + norm(rotation_vector(conjugate(before) * goal))
             held, node.is_stuck = _slid(cones, sky, held, wanted, most_rad)
+        course.is_clear = deepest_cone(cones, sky, held)[1] < 0 and (course.is_clear or index == 0)
         tilt = rotation_vector(held * conjugate(goal))
         tilt = tilt if norm(tilt) > 1e-9 else ZERO
         store(node.tilt_i_rad, tilt)
