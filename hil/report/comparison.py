@@ -17,7 +17,7 @@ from hil.record.telemetry import Batch
 from hil.report.charts import TIME, Chart, Curves, TimeChart, as_text
 from hil.report.faults import estimate_error_deg
 from hil.report.page import rendered
-from hil.report.requirements import WORDINGS, amount, with_limits
+from hil.report.requirements import IN_PHASES, WORDINGS, amount, with_limits
 from hil.report.run_charts import FULL_RANGE
 from hil.report.thinning import in_blocks
 from hil.report.timeline import Timeline, bars
@@ -192,7 +192,8 @@ def _wanted(scenario: Scenario) -> list[TimeChart]:
     file = scenario.file
 
     def chart(title: str, note: str, unit: str, of: Callable[[Batch], Array]) -> TimeChart:
-        return TimeChart(title, note, unit, [""], lambda b: of(b)[:, None], {"log": "if wide"})
+        style = {"log": "if wide", "shows": [title, *[IN_PHASES] * (title == "Pointing error")]}
+        return TimeChart(title, note, unit, [""], lambda b: of(b)[:, None], style)
 
     def use(key: str) -> TimeChart:
         def busiest(batch: Batch) -> Array:

@@ -43,7 +43,8 @@ def cone_charts(scenario: Scenario) -> list[TimeChart]:
         )
         return chart | {
             "note": f"{chart['note']} At its closest it is {closest}, at {time_s:.9g} s.",
-            "marks": chart["marks"] | {"moments": [{"x": time_s, "text": closest}]},
+            "marks": chart["marks"] | {"moments": [{"x": time_s, "text": "closest"}]},
+            "clear_by": max(0.0, clear_deg),
         }
 
     allowed_deg = limits_of(scenario).get(_KEY, 0.0)

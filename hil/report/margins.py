@@ -9,6 +9,7 @@ from hil.metrics.summary import Summary
 from hil.metrics.wording import requirement_text
 from hil.report.charts import Chart, as_text
 from hil.report.page import write_page
+from hil.report.requirements import words
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _LIMIT = {"color": "#b3261e", "dash": "dash", "width": 1.3}
@@ -19,8 +20,8 @@ _TITLES = {"gain_low": "lowest gain", "gain_high": "highest gain", "delay_s": "a
 def write_margins_report(folder: Path, summary: Summary) -> None:
     axes = [each for each in summary["open_loop"]["axes"] if not each["reason"]]
     charts = [*(_bode_charts(axes) if axes else ()), *_search_charts(summary)]
-    words = {"titles": _TITLES, "amount": amount, "beyond": beyond, "changes_text": changes_text}
-    write_page(folder, "margins.html", summary, charts, **words)  # type: ignore[arg-type]
+    told = {"titles": _TITLES, "amount": amount, "beyond": beyond, "changes_text": changes_text}
+    write_page(folder, "margins.html", summary, charts, **told)  # type: ignore[arg-type]
 
 
 def amount(name: str, search: dict[str, Any]) -> str:
@@ -112,7 +113,7 @@ def _search_charts(summary: Summary) -> list[Chart]:
         traces = [_level([flights[0]["value"], flights[-1]["value"]], 1.0)]
         for k, (name, points) in enumerate(shares.items()):
             colour = _COLOURS[k % len(_COLOURS)]
-            traces.append(_curve(list(points), list(points.values()), as_text(name), colour))
+            traces.append(_curve(list(points), list(points.values()), as_text(words(name)), colour))
         failed = [flight["value"] for flight in flights if not flight["passed"]]
         cross = {"symbol": "x", "size": 9, "color": _LIMIT["color"]}
         traces.append(

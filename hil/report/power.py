@@ -24,5 +24,5 @@ def power_charts(scenario: Scenario) -> list[TimeChart]:
     labels = ["from the cells", "drawn in all", "by the actuators"]
     return [
         TimeChart("Power", of_flows, "W", labels, flows_w),
-        TimeChart("Battery", of_depth, "depth of discharge, %", ["depth"], depth),
+        TimeChart("Battery", of_depth, "%", ["depth of discharge"], depth),
     ]

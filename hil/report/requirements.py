@@ -91,8 +91,11 @@ def labelled(name: str) -> str:
     return ", ".join(filter(None, (words(name), unit_of(name))))
 
 
-def described(row: Row) -> dict[str, str]:
-    """The cells of its row in a table. The margin is what is left below the limit."""
+def described(row: Row, clear_by: float = 0.0) -> dict[str, str]:
+    """The cells of its row in a table. The margin is what is left below the limit.
+
+    A figure that stops at zero, as the entry into a cone does, may be `clear_by` more than that.
+    """
     name, value, limit = row["name"], row["value"], row["limit"]
     cells = {"words": words(name), "value": amount(name, value), "limit": amount(name, limit)}
     if value is None:
@@ -102,10 +105,10 @@ def described(row: Row) -> dict[str, str]:
         cells["value"] = f"{in_unit(name, value):.10g} {unit_of(name)}".strip()
     cells["verdict"] = "met" if row["passed"] else "not met"
     # One that fails below its limit was not measured in full, and a count of none has no margin.
-    if (value <= limit and not row["passed"]) or value == limit == 0:
+    if (value <= limit and not row["passed"]) or value == limit == clear_by == 0:
         return cells | {"margin": _DASH}
-    cells["margin"] = "+\N{MINUS SIGN}"[value > limit] + amount(name, abs(limit - value))
-    if limit and unit_of(name) != "%":
+    cells["margin"] = "+\N{MINUS SIGN}"[value > limit] + amount(name, abs(limit - value + clear_by))
+    if limit and not clear_by and unit_of(name) != "%":
         cells["share"] = (
             f"{value / limit:.3g} \N{MULTIPLICATION SIGN} the limit"
             if value >= 2 * limit

@@ -27,7 +27,7 @@ from hil.report.timeline import Timeline, phase_charts
 
 _CONSOLE_BYTES = 32_000
 ROWS_SHOWN = 200
-_TIMES = ("t_s", "at_s", "start_s", "end_s", "detumble_s", "acquire_s")
+_TIMES = ("at_s", "start_s", "end_s", "detumble_s", "acquire_s")
 _SHOWN_ELSEWHERE = ("gains", "plan", "plan_refresh", "slew", "imaging", "targets_skipped")
 
 
@@ -100,9 +100,9 @@ def _moments_s(*tables: object) -> Iterator[float]:
             yield from _moments_s(*table[:ROWS_SHOWN])
         elif isinstance(table, dict):
             for key, value in table.items():
-                if key in _TIMES and isinstance(value, int | float):
+                if (key == "t_s" or key.endswith(_TIMES)) and isinstance(value, int | float):
                     yield value
-                else:
+                elif key != "outages":  # which only a chart shows
                     yield from _moments_s(value)
 
 

@@ -130,8 +130,9 @@ def _estimate(scenario: Scenario) -> list[TimeChart]:
         error, sigma = estimate_error_and_sigma_deg(batch)
         return np.hstack([error, 3.0 * sigma])
 
-    is_limited = "settled_estimate_max_deg" in limits_of(scenario)
-    is_limited |= any(line.index == "ake" for line in scenario.file.budget)
+    once_settled = "settled_estimate_max_deg" in limits_of(scenario)
+    budget = scenario.file.budget.values()
+    is_limited = once_settled or any(line.index == "ake" and not line.axis for line in budget)
     chart = TimeChart(
         "Estimate error",
         "About the body axes, within the filter's own 3-sigma band; zero while there is no "
@@ -139,7 +140,7 @@ def _estimate(scenario: Scenario) -> list[TimeChart]:
         "deg",
         [*XYZ, *names("{} 3-sigma")],
         error_and_band,
-        style={"paired": True, "bands": True, "fit_settled": is_limited},
+        style={"paired": True, "bands": True, "fit_settled": once_settled},
     )
     return [_with_whole(chart, "whole angle", is_limited)] if scenario.file.sensors else []
 

@@ -29,8 +29,10 @@ def failed(tmp_path_factory):
         *('faults=[{at_s=1000,part="wheel_2"}]', "initial.rate_deg_s=[2,-2,1]"),
         *("initial.frame=inertial", "initial.quaternion=[1,0,0,0]"),
         "guidance.keep_out=[{axis=[0,0,1],direction=[0,0,1],half_angle_deg=10}]",
+        'guidance.timeline=[{name="<i>rest",goal="inertial",from_s=2000,until_s=2400}]',
         "requirements={keep_out_intrusion_deg=0,settled_max_deg=0.001,"
-        "wheel_momentum_fraction=0.2,acquire_s=30,dipole_fraction=2}",
+        "wheel_momentum_fraction=0.2,acquire_s=30,dipole_fraction=2,"
+        'pointing=[{name="known",phase="<i>rest",index="ake",limit_deg=0.004}]}',
     )
     summary = hil("run", "wheel-failure", "--link", "fused", "--out", path, "--json", *changes).json
     return path / "report.html", summary
@@ -57,12 +59,14 @@ def test_each_limit_has_plain_words_a_margin_and_a_line_on_its_chart(page, faile
       const drawn = data.filter(({ name, visible }) => visible && name.startsWith("limit"));
       const heights = drawn.flatMap(({ y }) => y).filter((y) => y > 0);
       const [low, high] = layout.yaxis.range.map((y) => layout.yaxis.type === "log" ? 10 ** y : y);
-      const upright = layout.shapes.filter(({ x0, label }) => x0 && !label).map(({ x0 }) => x0);
-      return [link.parentNode.querySelector("code").innerText,
+      const upright = layout.shapes.filter((s) => !s.label && !s.layer).map(({ x0 }) => x0);
+      return [(link.parentNode.querySelector("code") || link).innerText,
         [...new Set(heights.filter((y) => y > low && y < high)), ...upright]];
     }))""")
     assert lines["wheel_momentum_fraction"] == [20]
     assert lines["dipole_fraction"] == [200]
+    assert lines["known"] == [0.004]
+    assert charts_in(failed[0])["Estimate error"]["series"][-1]["name"] == "whole angle"
     assert lines["keep_out_intrusion_deg"] == [10]
     assert lines["settled_max_deg"] == lines["acquire_s"] == [0.001, 30]
     assert (
@@ -82,6 +86,7 @@ def test_a_time_in_a_table_goes_to_that_tick_and_its_mode(page, failed):
     changes = [(to[1], re.search(r"mode\s+(\w+)", readings)[1]) for to, readings in changes if to]
     assert len(changes) >= 2
     assert all(to == shown for to, shown in changes)
+    assert page("seekToMoment(2000), $('#readings dd').innerText") == "<i>rest"
 
 
 def test_a_double_click_undoes_a_zoom_and_leaves_the_playback_alone(page):
@@ -136,6 +141,8 @@ def test_it_prints_whole_on_a4_and_is_as_before_afterwards(page):
 def test_on_a_phone_a_swipe_scrolls_a_tap_seeks_and_all_is_in_sight(failed):
     page = opened(failed[0], PHONE)
     assert page(f"({FAULTS})()") == []
+    turn = "$$('.stacked tr').find((row) => row.cells[0].innerText === 'turn')"
+    assert page(f"{turn}.lastElementChild.dataset.label") == "largest estimate error, deg"
     assert MARKUP in page("$('h1').innerText")
     assert {"Wheel torque", "Gyro error", "Temperature", "Mode"} <= set(charts_in(failed[0]))
     page.touch(page.spot(ERROR_AREA, 0.75))

@@ -2,7 +2,7 @@
 
 import pytest
 
-from hil.report.requirements import WORDINGS, chart_of, described, with_limits
+from hil.report.requirements import IN_PHASES, WORDINGS, chart_of, described, with_limits
 from hil.scenario.requirements import FIGURE_KEYS
 
 MARKS = {
@@ -37,6 +37,11 @@ def test_a_row_has_its_unit_and_its_margin(name, value, limit, passed, expected)
     assert shown.translate(plain) == expected
 
 
+def test_the_margin_to_a_cone_is_how_far_the_instrument_stayed_clear():
+    row = {"name": "keep_out_intrusion_deg", "value": 0, "limit": 0, "passed": True}
+    assert described(row, clear_by=1.5)["margin"] == "+1.5 deg"
+
+
 def budget(index="ape", phase=None, axis=None):
     return {"name": "mine", "index": index, "phase": phase, "axis": axis}
 
@@ -49,7 +54,7 @@ def budget(index="ape", phase=None, axis=None):
         ({"name": "wheel_torque_fraction"}, "Wheel torque", {"y": 2000}),
         ({"name": "slew_max_s"}, "Pointing error", {"xs": [220]}),
         ({"name": "turn_max_s"}, "Pointing error", {"xs": [20, 320]}),
-        (budget(), "Pointing error", {"spans": [[100, 300], [400, 1000]]}),
+        (budget(), IN_PHASES, {"spans": [[100, 300], [400, 1000]]}),
         (budget(phase="imaging", axis="x"), "Reference against actual", {"spans": [[400, 1000]]}),
         (budget("ake", "cruise"), "Estimate error", {"spans": [[100, 300]]}),
     ],

@@ -29,7 +29,7 @@ function cutOff(chart, series, during) {
   }
   if (chart.marks.settled >= during[1]) return 0;
   const top = largest(series.flatMap((each) => valuesIn(each, [Math.max(during[0], chart.marks.settled), during[1]])).map(Math.abs));
-  return sizes.at(-1) > 15 * top ? 1.5 * top : 0;
+  return sizes.at(-1) > (chart.noisy ? 3 : 15) * top ? 1.5 * top : 0;
 }
 
 function linearRange(chart, curves, levels, top) {
@@ -52,7 +52,7 @@ function logRange(chart, curves, limits) {
   return [Math.log10(bottom) - 0.02 * decades, Math.log10(top) + 0.06 * decades];
 }
 
-// Fixed ticks give way to Plotly's own where a zoom has left fewer than two of them.
+// A logarithmic axis has labels however far it is zoomed. Fixed ones stay while two are in view.
 function ticked(axis, pixels) {
   if (!axis.range) return axis;
   const [low, high] = [Math.min(...axis.range), Math.max(...axis.range)];
@@ -61,8 +61,8 @@ function ticked(axis, pixels) {
   if (!isLogarithmic || inView.length > 1) return axis;
   const { tickvals, ticktext, dtick, ...free } = axis;
   const decades = high - low;
-  if (decades > 2) return { ...free, dtick: Math.ceil((decades * 28) / pixels) };
-  return decades > 1 ? { ...free, dtick: "D2" } : { ...free, tickvals: evenTicks(10 ** low, 10 ** high) };
+  if (decades <= 1) return { ...free, tickvals: evenTicks(10 ** low, 10 ** high) };
+  return { ...free, dtick: decades <= 2 || pixels > 90 * decades ? "D2" : Math.ceil((28 * decades) / pixels) };
 }
 
 // Round numbers for a logarithmic axis that spans a decade at most.

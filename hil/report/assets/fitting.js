@@ -9,8 +9,9 @@ function prepareTable(table) {
   const labels = headings.map(({ textContent }) => textContent.trim());
   if (headings.length) table.createTHead().append(first);
   for (const cell of table.querySelectorAll("td")) {
+    const column = [...cell.parentNode.cells].slice(0, cell.cellIndex).reduce((count, { colSpan }) => count + colSpan, 0);
     const text = cell.textContent.trim().replace(/\s+/g, " ");
-    if (cell.colSpan === 1) cell.dataset.label = labels[cell.cellIndex] ?? "";
+    if (cell.colSpan === 1) cell.dataset.label = labels[column] ?? "";
     cell.classList.toggle("prose", text.length > 28);
     cell.classList.toggle("blank", !text);
     cell.classList.toggle("whole", /^[-+−]?\d\S{0,15}( \S{1,5})?$/.test(text));
