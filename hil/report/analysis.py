@@ -39,7 +39,7 @@ def _envelope(store: Store, summary: Summary) -> list[Chart]:
     if not (envelope := summary.get("envelope")) or not (times_s := envelope["t_s"]):
         return []
     scenario = load_scenario(str(store.path / SCENARIO), to_fly=False)
-    chart = {
+    chart: Chart = {
         "title": "Pointing error over time",
         "note": f"The largest angle from the goal in each of {len(times_s)} slices of time. The "
         "worst run need not be the same in each, and one that diverged counts as wholly lost.",
@@ -69,7 +69,12 @@ def _histogram(figures: Array, name: str, limit: float | None = None) -> list[Ch
     bars = {"type": "bar", "x": edges[:-1].tolist(), "y": counts.tolist(), "offset": 0}
     traces = [bars | {"width": np.diff(edges).tolist(), "marker": {"color": _BLUE}}]
     note = f"How {name} is spread over the runs."
-    chart = {"title": "Histogram", "x": as_text(labelled(name)), "y": "runs", "traces": traces}
+    chart: Chart = {
+        "title": "Histogram",
+        "x": as_text(labelled(name)),
+        "y": "runs",
+        "traces": traces,
+    }
     if limit is not None:
         at = in_unit(name, limit)
         line = {"name": f"limit {amount(name, limit)}", "key": name, "required": True, "xs": [at]}

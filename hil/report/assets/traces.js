@@ -45,7 +45,7 @@ function lineTraces(chart) {
       x: heights.flatMap(() => spans.flatMap((span) => [...span, null])),
       y: heights.flatMap((height) => spans.flatMap(() => [height, height, null])),
       // A limit that holds for minutes of a day would be too short to see.
-      mode: spans.some(([start, end]) => end - start < 0.01 * (chart.marks.span[1] - chart.marks.span[0])) ? "lines+markers" : "lines",
+      mode: spans.length && spans.every(([start, end]) => end - start < 0.01 * (chart.marks.span[1] - chart.marks.span[0])) ? "lines+markers" : "lines",
       marker: { size: 5, symbol: "square" },
       zorder: 2,
       line: { width: required ? 1.6 : 1, color, dash: !required ? "2px,3px" : spans.length > 1 ? "solid" : LIMIT_DASHES[limits++ % LIMIT_DASHES.length] },
