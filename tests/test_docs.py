@@ -36,6 +36,13 @@ def with_marks(page):
     return pytest.param(page, marks=marks, id=page.name)
 
 
+def keep_to_one_core():
+    """A campaign then starts one worker, and starting one costs more than its few flights."""
+    if hasattr(os, "sched_setaffinity"):
+        cores = sorted(os.sched_getaffinity(0))
+        os.sched_setaffinity(0, {cores[os.getppid() % len(cores)]})
+
+
 def as_json(document):
     return json.loads(json.dumps(document, default=str))
 
@@ -78,7 +85,11 @@ def test_the_examples_run(page, tmp_path):
                 text = "\n".join(re.findall(r"run: (hil .*)", text))
             command = [sys.executable, "-c"] if language == "python" else ["sh", "-ec"]
             done = subprocess.run(
-                [*command, text], cwd=tmp_path, env=environment, capture_output=True
+                [*command, text],
+                cwd=tmp_path,
+                env=environment,
+                capture_output=True,
+                preexec_fn=keep_to_one_core,
             )
             assert done.returncode == 0, (text, done.stdout, done.stderr)
 
