@@ -231,8 +231,8 @@ def _mark_turns(
     note_goal(finder, goal.number, goal.timeline_number, rows[0].time_s)
     for index in range(len(rows)):
         row, pointing = rows[index], result[index]
-        now = _geometry(row, goal)
-        if is_turning(finder, timeline, now, quat(row.q_ib), pointing, goal.is_kept):
+        now, spin_rad_s = _geometry(row, goal), goal.goal.spin_rad_s
+        if is_turning(finder, timeline, now, quat(row.q_ib), pointing, goal.is_kept, spin_rad_s):
             pointing.phase = TURN_CODE
 
 

@@ -14,7 +14,7 @@ from flightsw.guidance.timeline import active_entry
 from flightsw.jit.kernel import formula
 from flightsw.jit.records import Array, Record, Records, shaped
 from flightsw.math.quaternions import Quat, conjugate, rotation_angle
-from flightsw.math.vectors import Vec3, norm, store, vec3
+from flightsw.math.vectors import norm, store, vec3
 from hil.record.pointing import Pointing
 from hil.scenario.resolved import Scenario
 
@@ -87,13 +87,16 @@ def is_turning(
     q_ib: Quat,
     pointing: Pointing,
     is_kept: bool,
+    spin_rad_s: float,
 ) -> bool:
     """`is_kept` says that the goal is a pass or a timed entry, whose time no turn may take."""
     error_deg, angles_deg = pointing.error_deg, vec3(pointing.angles_deg)
+    rate_deg_s = norm(angles_deg - vec3(finder.angles_deg)) / finder.step_s
     if finder.stage >= _ARRIVING:
-        turning = _is_arriving(finder, now.time_s, error_deg, is_kept)
+        drift_deg_s = rate_deg_s - abs(spin_rad_s) * error_deg  # a spin carries the error round
+        turning = _is_arriving(finder, now.time_s, error_deg, drift_deg_s, is_kept)
     else:
-        turning = _sets_off(finder, error_deg, angles_deg) and _is_leaving(
+        turning = _sets_off(finder, error_deg, rate_deg_s) and _is_leaving(
             finder, timeline, now, q_ib, error_deg
         )
     finder.error_deg = error_deg
@@ -117,11 +120,16 @@ def note_goal(finder: TurnFinder, goal_number: int, timeline_number: int, time_s
 
 
 @formula
-def _is_arriving(finder: TurnFinder, time_s: float, error_deg: float, is_kept: bool) -> bool:
-    """It has arrived once it is near its goal, and has stopped closing in."""
+def _is_arriving(
+    finder: TurnFinder, time_s: float, error_deg: float, rate_deg_s: float, is_kept: bool
+) -> bool:
+    """It has arrived once it is near its goal, has stopped closing in, and does not sweep past."""
     near_deg = max(finder.on_target_deg, min(_NEAR_DEG, 0.1 * finder.peak_deg))
     closes_in = error_deg < finder.error_deg * (1.0 - 4.0 * finder.step_s / finder.longest_s)
-    if error_deg <= near_deg and not (closes_in and error_deg > 1e-3 * finder.on_target_deg):
+    is_moving = rate_deg_s > 100.0 * finder.on_target_deg / finder.longest_s or (
+        closes_in and error_deg > 1e-3 * finder.on_target_deg
+    )
+    if error_deg <= near_deg and not is_moving:
         finder.stage = _HOLDING
     elif is_kept:
         finder.due_s = time_s + finder.longest_s
@@ -131,9 +139,8 @@ def _is_arriving(finder: TurnFinder, time_s: float, error_deg: float, is_kept: b
 
 
 @formula
-def _sets_off(finder: TurnFinder, error_deg: float, angles_deg: Vec3) -> bool:
+def _sets_off(finder: TurnFinder, error_deg: float, rate_deg_s: float) -> bool:
     """Whether the error grows as only a turn or a mishap makes it, or the craft is on its way."""
-    rate_deg_s = norm(angles_deg - vec3(finder.angles_deg)) / finder.step_s
     is_on_target = error_deg <= finder.on_target_deg
     least_deg_s = max(
         _TIMES_CALM * finder.calm_deg_s, 0.5 * finder.on_target_deg / finder.longest_s

@@ -103,6 +103,13 @@ def test_a_craft_that_never_arrives_does_not_hide_in_the_turn(name):
     assert "did not come within 1 deg" in tally.turns.notes()[0]
 
 
+def test_to_sweep_past_the_goal_is_not_to_arrive():
+    yaw_deg = turn_deg(100, 160, 120) - turn_deg(160, 200, 30)
+    phases, tally = judged(yawing(commands=[PHOTO | {"at_s": 100}]), yaw_deg)
+    assert set(phases[100:195]) == {"turn"}
+    assert by_name(tally)["photo"]["max_deg"] < 0.02
+
+
 def test_a_run_that_ends_in_a_turn_says_so():
     _, tally = judged(yawing(commands=[PHOTO | {"at_s": 950}]), 0 * TIMES_S)
     assert tally.turns.figures() == {"turn_max_s": 50}
