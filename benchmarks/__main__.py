@@ -1,4 +1,5 @@
 import argparse
+import itertools
 import os
 import platform
 
@@ -6,6 +7,7 @@ from benchmarks import (
     accuracy,
     analysis,
     boards,
+    day,
     fleet,
     flight_step,
     full_board,
@@ -24,7 +26,8 @@ PARTS = {
     "plan": planning.measure,
     "fused": fused.measure_beside_basilisk,
     "case": fused.measure_realistic_case,
-    "long": fused.measure_long_run,
+    "long": lambda: itertools.chain(fused.measure_long_run(), day.measure_memory()),
+    "day": day.measure,
     "link": link.measure,
     "swarm": swarm.measure,
     "search": trajectories.measure_search,

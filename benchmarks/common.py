@@ -18,6 +18,7 @@ class Timed(NamedTuple):
     wall_s: float
     peak_mb: float
     """Of the largest process."""
+    cpu_s: float
 
 
 def hil(*arguments: str, **environment: str) -> Timed:
@@ -36,7 +37,7 @@ def hil(*arguments: str, **environment: str) -> Timed:
     if os.waitstatus_to_exitcode(status) not in (0, 1):
         raise RuntimeError(f"hil {' '.join(arguments)} failed: {output.decode()}")
     peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Timed(json.loads(output), wall_s, peak_bytes / 1e6)
+    return Timed(json.loads(output), wall_s, peak_bytes / 1e6, usage.ru_utime + usage.ru_stime)
 
 
 def last_event(run: Path) -> dict[str, Any]:

@@ -16,7 +16,7 @@ _OVER_A_WINDOW = ("mpe", "rpe")
 
 
 class PointingLimit(Table):
-    """A line of the pointing budget; at most 100."""
+    """A line of the [pointing budget](review.md#the-pointing-budget); at most 100."""
 
     name: Label | None = None
     """Its row in the summary's `requirements`. By default its phase, index and axis."""
