@@ -25,6 +25,7 @@ from flightsw.estimation.mekf.updates import (
 from flightsw.estimation.orbit import propagate_orbit, update_orbit
 from flightsw.estimation.rates import bias_sigma_rad_s, follow_field, follow_gyro, follow_sun
 from flightsw.estimation.state import Estimator, conditions_of, shift_times
+from flightsw.estimation.turns import take_turns
 from flightsw.estimation.wheels import follow_wheels, friction_to_cancel_nm, reset_monitor
 from flightsw.fdir.actuators import monitor_coils
 from flightsw.fdir.sensors import (
@@ -105,6 +106,8 @@ def observe(
     elif estimator.uses_filter:
         try_to_start(estimator, event_buffer, sensors, now, span_s)
     if estimator.mekf.running:
+        if not suite.ideal:
+            take_turns(suite, fdir.usable, estimator.waited_s, span_s)
         update_filter(estimator, event_buffer, sensors, now, gained, span_s)
     if not suite.ideal:
         _publish(estimator, sensors.time_s, ambient)

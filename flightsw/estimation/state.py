@@ -1,5 +1,6 @@
 """All that the estimator keeps from one tick to the next."""
 
+from flightsw.devices.catalog import SENSOR_TYPE_COUNT
 from flightsw.devices.sensor import SensorSuite
 from flightsw.environment.table import EnvironmentTable, LocalEnvironment, look_up
 from flightsw.estimation.delays import Increments
@@ -31,6 +32,8 @@ class Estimator(Record):
     wheels: WheelEstimator
     navigator: Navigator
     mekf: Mekf
+    waited_s: Array = shaped(SENSOR_TYPE_COUNT)
+    """Since the filter took a reading of each coarse type of sensor."""
     uses_filter: bool
     """With ideal measurements the filter is there for the craft's parameters alone."""
 
