@@ -39,15 +39,12 @@ from flightsw.planning.trackers import tracker_for
 from flightsw.vehicle.vehicle import Vehicle
 
 _MOST_PROFILE_KNOTS = 20_000
+_latest_settings: list[tuple[FlightConfig, PlannerSettings]] = []
 
 
 def describe_settings(settings: PlannerSettings, config: FlightConfig) -> None:
     craft = Vehicle.zeros()[0]
     describe_vehicle(craft, config.spacecraft, config.environment, None, config.wheels, None)
-    _describe(settings, config, craft)
-
-
-def _describe(settings: PlannerSettings, config: FlightConfig, craft: Vehicle) -> None:
     settings.step_s, settings.period_s = config.step_s, config.period_s
     settings.tumbling_rad_s = math.radians(config.modes.tumbling_deg_s)
     settings.max_rate_rad_s = math.radians(config.guidance.max_rate_deg_s or 0.0)
@@ -65,11 +62,22 @@ def _describe(settings: PlannerSettings, config: FlightConfig, craft: Vehicle) -
         trackers.earth_exclusion_rad[index] = math.radians(tracker.earth_exclusion_deg)
 
 
+def _settings_of(config: FlightConfig) -> PlannerSettings:
+    """Those of the latest configuration are kept, as each of its plans asks twice."""
+    for latest, settings in _latest_settings[:]:
+        if latest is config:
+            return settings
+    settings = PlannerSettings.zeros()[0]
+    describe_settings(settings, config)
+    _latest_settings[:] = [(config, settings)]
+    return settings
+
+
 def planning_for(
     request: PlanRequest, table: Records[EnvironmentTable] | None
 ) -> Records[Planning]:
     plannings = Planning.zeros()
-    _describe(plannings[0].settings, request.config, request.craft[0])
+    copy_record(plannings[0].settings, _settings_of(request.config))
     store_job(plannings[0].job, request)
     if table is not None:
         copy_record(plannings[0].table, table[0])
@@ -104,8 +112,7 @@ def profile_for(request: PlanRequest, table: Records[EnvironmentTable]) -> Plann
 
 def trajectory_for(request: PlanRequest, table: Records[EnvironmentTable]) -> Planned:
     from flightsw.planning.trajectory.planner import TrajectoryPlanner, plan_trajectory  # likewise
-    from flightsw.planning.trajectory.search import PARTICLES
-    from flightsw.planning.trajectory.workspace import Workspace
+    from flightsw.planning.trajectory.workspace import PARTICLES, Workspace
 
     plannings, planners, works = (
         planning_for(request, table),

@@ -26,12 +26,12 @@ from flightsw.planning.trajectory.workspace import (
     GUIDE_SLOT,
     MOST_ITERATIONS,
     PARTICLE_NUMBERS,
+    PARTICLES,
     SPARE_SLOT,
     UNBIASED_SLOT,
     Candidate,
     Workspace,
 )
-from flightsw.planning.trajectory.workspace import PARTICLES as PARTICLES
 
 SWARM_ITERATIONS = 12
 _PULLS = (0.6, 1.5, 1.5)
