@@ -19,6 +19,8 @@ _RUNS = {
     "realistic-6u": ("duration_s=3000", "settle_orbits=0", "initial.tumble_deg_s=0.3"),
     "beavercube2": ("duration_s=3000", "settle_orbits=0"),
     "oresat": ("duration_s=2000",),
+    "miswired-3u": ("duration_s=1000", "settle_orbits=0"),
+    "imager-12u": ("duration_s=1500", "settle_s=0"),
 }
 _SEEDS = range(5000, 5012)
 

@@ -75,4 +75,8 @@ def measure_realistic_case() -> Iterator[Result]:
         f"{ours_s:.2f} s; {theirs_s:.2f} s",
         "",
     )
-    yield "it takes as long, times", f"{statistics.median(a / b for a, b in pairs):.1f}", "2 times"
+    yield (
+        "it takes as long, times",
+        f"{statistics.median(a / b for a, b in pairs):.2f}",
+        "1.2 times",
+    )
