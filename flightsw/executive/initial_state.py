@@ -20,7 +20,7 @@ from flightsw.estimation.orbit import UPLOADED_ORBIT_AGE_S
 from flightsw.estimation.state import Estimator
 from flightsw.executive.state import FlightState
 from flightsw.fdir.sensors import prepare_fdir
-from flightsw.fdir.wiring.state import prepare_wiring
+from flightsw.fdir.wiring.preparing import prepare_wiring
 from flightsw.guidance.cones import describe_cones
 from flightsw.jit.records import Records, copy_of
 from flightsw.math.quaternions import IDENTITY

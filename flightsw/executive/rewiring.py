@@ -15,7 +15,7 @@ from flightsw.fdir.wiring.agreement import mending_of
 from flightsw.fdir.wiring.findings import SLIP, UNKNOWN, coil_finding
 from flightsw.fdir.wiring.monitor import Tick, gather, is_awake, is_fresh
 from flightsw.fdir.wiring.probing import is_probing, probe
-from flightsw.fdir.wiring.rounds import begin_round, continue_round, end_round
+from flightsw.fdir.wiring.rounds import begin_round, continue_round, end_round, take_window
 from flightsw.fdir.wiring.sizes import NO_DECADE, has_slipped
 from flightsw.fdir.wiring.state import COILS, FIRST_SENSOR, WHEELS, Suspect, Task, axis_under
 from flightsw.fdir.wiring.variants import product
@@ -48,14 +48,17 @@ def watch_wiring(state: FlightState, sensors: SensorFrame, last: ActuatorCommand
     for place in range(FIRST_SENSOR, wiring.count):
         suspect = wiring.suspects[place]
         unsized |= (suspect.size_checks >= 0 and is_fresh(fdir, sensors, suspect, quiet)) << place
-    if not (is_due or unsized or wiring.round_in_hand.task != Task.NONE.value):
+    is_idle = wiring.round_in_hand.task == Task.NONE.value
+    if is_idle and not (is_due or unsized):
         return
     now, verdict = conditions_now(estimator), Verdict(Certainty.NONE.value, -1, 0)
-    if is_due:
-        begin_round(wiring, estimator.suite, estimator.nominal, now)
-    if is_due and at_ease and estimate.gyro_works:
-        bias = vec3(estimator.rates.gyro_b_rad_s) - vec3(estimate.rate_b_rad_s)
-        wiring.learnt_bias_rad_s += 0.3 * (norm(bias) - wiring.learnt_bias_rad_s)
+    if wiring.window_is_full:
+        take_window(wiring, estimator.nominal, now)
+    if is_due and is_idle:
+        begin_round(wiring, estimator.suite, now)
+        if at_ease and estimate.gyro_works:
+            bias = vec3(estimator.rates.gyro_b_rad_s) - vec3(estimate.rate_b_rad_s)
+            wiring.learnt_bias_rad_s += 0.3 * (norm(bias) - wiring.learnt_bias_rad_s)
     has_verdict = continue_round(wiring, estimator.suite, estimator.nominal, spent)
     if has_verdict:
         verdict = end_round(wiring, at_ease)

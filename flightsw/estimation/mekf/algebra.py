@@ -64,7 +64,7 @@ def _times_covariance(kalman: Kalman, factors: Array) -> None:
     """scratch = factors @ covariance."""
     product, width = kalman.scratch[: len(factors)], kalman.width
     threes = int(times_symmetric(product, factors, kalman.covariance, kalman.count, width))
-    kalman.has_product, kalman.effort = threes > 0, kalman.effort + 8 * width * threes
+    kalman.has_product, kalman.effort = threes > 0, kalman.effort + 9 * width * threes
 
 
 @formula
@@ -162,7 +162,7 @@ def update(kalman: Kalman, innovation: Innovation) -> None:
         add_three(gains[row], innovation.whitening[row], shared[0], shared[1], shared[2], width)
     add_three(kalman.correction, innovation.residual, gains[0], gains[1], gains[2], width)
     subtract_squares(kalman.covariance, gains[0], gains[1], gains[2], width)
-    kalman.effort += 4 * width * width
+    kalman.effort += 5 * width * width
 
 
 @formula

@@ -65,8 +65,8 @@ def fit_windows(wiring: Wiring, craft: Vehicle, place: int, variant: int) -> Non
     store_matrix(balance.gyro_map, gyro)
     store_matrix(balance.magnetometer_map, magnetometer)
     clear(balance.design, _width(balance))
-    for age in range(balance.stored):
-        window = balance.windows[balance.filling - 1 - age]
+    for age in range(balance.fitted):
+        window = balance.windows[balance.newest - age]
         change = gyro @ (vec3(window.last_rate_rad_s) - vec3(window.first_rate_rad_s))
         squares = product(product(gyro, mat3(window.rate_squares_rad2_s)), transpose(gyro))
         turn, field = gyro @ vec3(window.turn_rad), magnetometer @ vec3(window.field_t_s)
@@ -117,7 +117,7 @@ def _set_effect(balance: Balance, age: int, nuisance: int, wider: float, effect:
 @formula
 def _width(balance: Balance) -> int:
     """The number of equations, padded."""
-    return (3 * balance.stored + LANES - 1) & -LANES
+    return (3 * balance.fitted + LANES - 1) & -LANES
 
 
 @routine
@@ -138,17 +138,17 @@ def imbalance(wiring: Wiring, place: int, variant: int) -> float:
     balance, coils, wheels = wiring.balance, wiring.channels[COILS], wiring.channels[WHEELS]
     residual, projection, width = balance.residual, balance.projection, _width(balance)
     for row in range(width):
-        residual[row] = balance.free_residual[row] if row < 3 * balance.stored else 0.0
+        residual[row] = balance.free_residual[row] if row < 3 * balance.fitted else 0.0
     for coil in range(coils.count):
         axis_b = axis_under(coils, variant * (place == COILS), coil)
-        for age in range(balance.stored):
-            window, sums = balance.windows[balance.filling - 1 - age], residual[3 * age :]
+        for age in range(balance.fitted):
+            window, sums = balance.windows[balance.newest - age], residual[3 * age :]
             field = mat3(balance.magnetometer_map) @ vec3(window.coil_field_nms[coil])
             store(sums, vec3(sums) - cross(axis_b, field))
     for wheel in range(wheels.count):
         axis_b = axis_under(wheels, variant * (place == WHEELS), wheel)
-        for age in range(balance.stored):
-            window, sums = balance.windows[balance.filling - 1 - age], residual[3 * age :]
+        for age in range(balance.fitted):
+            window, sums = balance.windows[balance.newest - age], residual[3 * age :]
             turn = mat3(balance.gyro_map) @ vec3(window.wheel_turn_nms[wheel])
             store(sums, vec3(sums) + window.wheel_gain_nms[wheel] * axis_b + cross(turn, axis_b))
     for row in range(width):
@@ -162,4 +162,4 @@ def imbalance(wiring: Wiring, place: int, variant: int) -> float:
     chi_square = inner(residual, residual, width) - inner(projection, projection, NUISANCE_WIDTH)
     if not chi_square > 0.0:  # rounding, with a variant that is absurdly far off
         chi_square = _ABSURD
-    return 6.0 * math.log(max(1.0, chi_square / (10.0 + 1.5 * balance.stored)))
+    return 6.0 * math.log(max(1.0, chi_square / (10.0 + 1.5 * balance.fitted)))

@@ -8,7 +8,15 @@ from flightsw.devices.faults import Fault, leaves_usable
 from flightsw.devices.sensor import Measurement
 from flightsw.fdir.sensors import Fdir, ShutOut, is_working
 from flightsw.fdir.wiring.probing import is_probing
-from flightsw.fdir.wiring.state import FIRST_SENSOR, Suspect, Task, Wiring
+from flightsw.fdir.wiring.state import (
+    FIRST_SENSOR,
+    MOST_WINDOWS,
+    WINDOWS,
+    Balance,
+    Suspect,
+    Task,
+    Wiring,
+)
 from flightsw.fdir.wiring.stretches import begin_stretches, take_reading
 from flightsw.fdir.wiring.windows import add_step, is_full
 from flightsw.jit.kernel import formula
@@ -22,6 +30,7 @@ _STRETCH_S, _STRETCH_RAD = 10.0, 0.5
 """The sensors are held against each other after either."""
 _LARGEST_STEP_RAD = 0.5
 """Of the turn since a sample, for the balance of momentum."""
+_SPARE_WINDOWS = WINDOWS - MOST_WINDOWS - 1
 _MOST_REPEATS = 3
 """A quiet gyro repeats itself by chance, and a stuck one for ever."""
 _MOST_SPIKES = 4
@@ -77,7 +86,7 @@ def gather(
     wheel_speed_rad_s: Array,
     tick: Tick,
 ) -> bool:
-    """Take in one frame. True when there is enough for a round, and none is in hand."""
+    """Take in one frame. True when there is a full window, or a stretch for a round."""
     has_gyro, before = False, vec3(wiring.rate_rad_s)
     for place in range(FIRST_SENSOR, wiring.count):
         suspect = wiring.suspects[place]
@@ -129,14 +138,24 @@ def gather(
         )
     else:
         wiring.balance.is_open = False
-    if wiring.round_in_hand.task != Task.NONE.value:
-        if wiring.stretch_path_rad > 2.0 * _STRETCH_RAD:  # too long a turn to be tested
-            begin_stretches(wiring)
-        return False
-    balance = wiring.balance
-    wiring.window_is_full = balance.is_open and is_full(balance, craft, is_probing(wiring))
-    long_enough = wiring.watched_s - wiring.round_in_hand.began_at_s >= _STRETCH_S
-    return wiring.window_is_full or long_enough or wiring.stretch_path_rad > _STRETCH_RAD
+    balance, work = wiring.balance, wiring.round_in_hand
+    is_busy = work.task != Task.NONE.value
+    has_room = not (is_busy and work.has_trial) or _windows_since_trial(balance) < _SPARE_WINDOWS
+    may_close = balance.is_open and has_room
+    wiring.window_is_full = may_close and is_full(balance, craft, is_probing(wiring))
+    # So long a turn cannot be tested. But a gyro that is in doubt may only have the wrong unit.
+    is_too_long = is_busy and wiring.stretch_path_rad > 2.0 * _STRETCH_RAD
+    if is_too_long and wiring.leader != wiring.gyro:
+        begin_stretches(wiring)
+    long_enough = wiring.watched_s - work.began_at_s >= _STRETCH_S
+    is_due = wiring.has_new_window or long_enough or wiring.stretch_path_rad > _STRETCH_RAD
+    return wiring.window_is_full or is_due
+
+
+@formula
+def _windows_since_trial(balance: Balance) -> int:
+    since = balance.filling - 1 - balance.newest
+    return since if since >= 0 else since + WINDOWS
 
 
 @formula

@@ -143,7 +143,7 @@ def forget_evidence(wiring: Wiring) -> None:
     """It was gathered with a part that has since been mended or shut out."""
     balance = wiring.balance
     balance.stored = balance.trials = balance.windows_to_wait = 0
-    wiring.round_in_hand.task = Task.NONE.value
+    wiring.round_in_hand.task, wiring.wants_trial = Task.NONE.value, False
     balance.is_open, wiring.leader, wiring.has_warned = False, -1, False
     wiring.probe_at_s = wiring.learnt_bias_rad_s = 0.0
     for place in range(wiring.count):

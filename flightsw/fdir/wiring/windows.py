@@ -4,6 +4,7 @@ import math
 
 from flightsw.environment.constants import MU_M3_S2
 from flightsw.fdir.wiring.state import (
+    MOST_WINDOWS,
     WINDOWS,
     Balance,
     Window,
@@ -131,6 +132,6 @@ def close_window(balance: Balance, craft: Vehicle, now: OrbitConditions) -> bool
     is_kept = coils_nms + wheels_nms > 1.5 * noise_nms
     if is_kept:
         balance.filling = (balance.filling + 1) % WINDOWS
-        balance.stored = min(balance.stored + 1, WINDOWS - 1)
+        balance.stored = min(balance.stored + 1, MOST_WINDOWS)
     _clear(balance.windows[balance.filling], craft, vec3(balance.rate_b_rad_s))
     return bool(is_kept)

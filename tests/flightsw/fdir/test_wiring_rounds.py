@@ -20,7 +20,7 @@ def doubting():
     driver = Fused(simulator, scenario.flight, lambda event: None)
     state = driver.computer.state[0]
     work = state.wiring.round_in_hand
-    while not (state.wiring.balance.stored >= 5 and work.task == Task.TRY and work.place == COILS):
+    while not (state.wiring.balance.fitted >= 5 and work.has_trial and work.task != Task.NONE):
         assert simulator.tick < 300
         driver.advance(min(1, simulator.ticks_ahead()))
     return state
@@ -43,11 +43,11 @@ def test_a_round_in_many_ticks_ends_as_one_in_a_single_tick(doubting):
 
 def test_the_imbalance_is_what_least_squares_leaves(doubting):
     wiring = copy_of(doubting.wiring)[0]
-    balance, rows = wiring.balance, 3 * wiring.balance.stored
+    balance, rows = wiring.balance, 3 * wiring.balance.fitted
     fit_windows(wiring, doubting.estimator.nominal, COILS, 0)
     factorise(balance)
     found, design = imbalance(wiring, COILS, 0), balance.design[:, :rows].T
     priors = np.eye(design.shape[1])
     wanted = np.append(balance.residual[:rows], np.zeros(len(priors)))
     (chi_square,) = np.linalg.lstsq(np.vstack([design, priors]), wanted)[1]
-    assert found == pytest.approx(6 * np.log(chi_square / (10 + 1.5 * balance.stored)))
+    assert found == pytest.approx(6 * np.log(chi_square / (10 + 1.5 * balance.fitted)))
