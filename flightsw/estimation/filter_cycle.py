@@ -15,7 +15,6 @@ from flightsw.estimation.directions import best_unit
 from flightsw.estimation.mekf.learning import learn_walks
 from flightsw.estimation.mekf.propagation import Interval, age_sensor_errors, propagate
 from flightsw.estimation.mekf.state import (
-    INERTIA,
     Mekf,
     apply_correction,
     attitude_sigma_rad,
@@ -25,11 +24,18 @@ from flightsw.estimation.mekf.state import (
     start_mekf,
     widen,
 )
+from flightsw.estimation.mekf.surprises import (
+    is_inertia_plausible,
+    make_room,
+    note_step,
+    note_surprise,
+)
 from flightsw.estimation.mekf.temperature import carry_temperature, read_thermometer
 from flightsw.estimation.mekf.trackers import (
     REALIGNED_AFTER,
     Witness,
     note_reading,
+    off_estimate_rad,
     realign,
     witness_against,
 )
@@ -56,6 +62,10 @@ from flightsw.vehicle.vehicle import Vehicle
 
 _STOPPING_TURN_RAD = 0.4
 """In one step. Past it the filter's linearisation fails, and it waits for B-dot."""
+_SURPRISED_AFTER = 6
+"""Misfits in a row, of a sensor other than the gyro."""
+_UNSEEN_RATE_RAD_S = 0.003
+"""What the rate is then taken to be off by, with no gyro or star tracker to tell."""
 
 
 @formula
@@ -118,6 +128,7 @@ def update_filter(
     span_s: float,
 ) -> None:
     mekf, suite, fdir = estimator.mekf, estimator.suite, estimator.fdir
+    note_step(mekf.surprise, gained_b_rad_s, span_s)
     if estimator.wheels.measured and span_s > 0.0:
         wheels = vec3(estimator.estimate.wheel_momentum_b_nms)
         update_tachometers(mekf, wheels, estimator.wheels, span_s)
@@ -153,15 +164,19 @@ def update_filter(
         chi_square = update_with(
             mekf, suite, sensors, part, in_use, GATE if witness else GROSS, then
         )
+        agrees = chi_square < GATE
         if is_tracker:
-            note_reading(mekf.trackers, row, chi_square < GATE, witness, sensors.time_s)
-        if witness and chi_square >= GATE and fdir.misfits_in_a_row[part] >= REALIGNED_AFTER - 1:
-            if realign(mekf, suite, sensors, part):
-                fdir.outliers_in_a_row[part] = fdir.misfits_in_a_row[part] = 0
+            if _explains_tracker(estimator, sensors, part, agrees, witness):
                 continue
-            if witness == Witness.NOW.value:  # it is left out, and the estimate is not doubted
-                fdir.misfits_in_a_row[part] = REALIGNED_AFTER - 1
-        if not suite.ideal and _doubts_estimate(estimator, event_buffer, part, chi_square):
+        elif (
+            not (agrees or estimator.estimate.gyro_works)
+            and fdir.misfits_in_a_row[part] == _SURPRISED_AFTER - 1
+        ):
+            note_surprise(mekf.surprise, _UNSEEN_RATE_RAD_S)
+        if mekf.surprise.rate_rad_s > 0.0:
+            make_room(mekf, estimator.step_s * suite.period_ticks[part])
+            _pardon_sensors(estimator)
+        elif not suite.ideal and _doubts_estimate(estimator, event_buffer, part, chi_square):
             _drop_attitude(estimator, event_buffer, part)
             return
     if not suite.ideal:
@@ -187,6 +202,28 @@ def _feeds_filter(suite: SensorSuite, kind: int) -> bool:
 
 
 @formula
+def _explains_tracker(
+    estimator: Estimator, sensors: SensorFrame, part: int, agrees: bool, witness: int
+) -> bool:
+    """True if its run of misfits is put down to its mounting. One with no witness is a surprise."""
+    mekf, suite, fdir = estimator.mekf, estimator.suite, estimator.fdir
+    row, misfits = suite.row[part], 0 if agrees else fdir.misfits_in_a_row[part] + 1
+    note_reading(mekf.trackers, row, agrees, witness, sensors.time_s)
+    if witness and misfits >= REALIGNED_AFTER:
+        if realign(mekf, suite, sensors, part):
+            fdir.outliers_in_a_row[part] = fdir.misfits_in_a_row[part] = 0
+            return True
+        if witness == Witness.NOW.value:  # it is left out, and the estimate is not doubted
+            fdir.misfits_in_a_row[part] = REALIGNED_AFTER - 1
+    elif misfits == _SURPRISED_AFTER:
+        since_s = abs(sensors.time_s - mekf.trackers.agreed_s[row])
+        if since_s < (misfits + 2) * estimator.step_s * suite.period_ticks[part]:
+            off_rad = off_estimate_rad(mekf, suite, sensors, part)
+            note_surprise(mekf.surprise, 2.0 * off_rad / since_s)
+    return False
+
+
+@formula
 def _doubts_estimate(
     estimator: Estimator, event_buffer: EventBuffer, part: int, chi_square: float
 ) -> bool:
@@ -202,9 +239,7 @@ def _doubts_estimate(
 @formula
 def _is_sound(mekf: Mekf, nominal: Vehicle, turn_rad: float) -> bool:
     sound = turn_rad < _STOPPING_TURN_RAD and norm(attitude_sigma_rad(mekf)) < 1.0
-    for axis in range(3):
-        sound = sound and abs(mekf.offset[INERTIA + axis]) < 0.6 * nominal.inertia_kg_m2[axis, axis]
-    return bool(sound and math.isfinite(mekf.q_ib[0]))
+    return bool(sound and is_inertia_plausible(mekf, nominal) and math.isfinite(mekf.q_ib[0]))
 
 
 @formula
@@ -214,8 +249,14 @@ def _drop_attitude(estimator: Estimator, event_buffer: EventBuffer, part: int) -
         estimator.mekf, estimator.nominal, quat(estimator.estimate.q_ib), ZERO, ZERO, (1.0, 1.0)
     )
     estimator.mekf.running = False
+    _pardon_sensors(estimator)
+    if not estimator.suite.ideal:
+        log_event(event_buffer, EventCode.ATTITUDE_DROPPED, part, 0)
+
+
+@formula
+def _pardon_sensors(estimator: Estimator) -> None:
+    """Their latest misfits were the filter's own."""
     for each in range(MAX_SENSORS):
         if _feeds_filter(estimator.suite, estimator.suite.measurement[each]):
             estimator.fdir.outliers_in_a_row[each] = estimator.fdir.misfits_in_a_row[each] = 0
-    if not estimator.suite.ideal:
-        log_event(event_buffer, EventCode.ATTITUDE_DROPPED, part, 0)

@@ -13,7 +13,7 @@ from flightsw.fdir.damping_guard import must_pause, reset_guard, watch_field, wa
 from flightsw.fdir.sensors import ShutOut, shut_out, take_back
 from flightsw.fdir.wiring.agreement import mending_of
 from flightsw.fdir.wiring.findings import SLIP, UNKNOWN, coil_finding
-from flightsw.fdir.wiring.monitor import Tick, gather, is_awake, is_fresh
+from flightsw.fdir.wiring.monitor import Tick, gather, is_awake, is_fresh, note_push
 from flightsw.fdir.wiring.probing import is_probing, probe
 from flightsw.fdir.wiring.rounds import begin_round, continue_round, end_round, take_window
 from flightsw.fdir.wiring.sizes import NO_DECADE, has_slipped
@@ -36,9 +36,11 @@ def watch_wiring(state: FlightState, sensors: SensorFrame, last: ActuatorCommand
     span_s = sensors.time_s - wiring.frame_time_s if wiring.watched_s > 0.0 else state.step_s
     wiring.frame_time_s, kalman = sensors.time_s, estimator.mekf.kalman
     spent, kalman.effort = kalman.effort, 0
+    surprise = estimator.mekf.surprise
+    is_shaken, surprise.was_pushed = note_push(wiring, surprise.was_pushed, at_ease), False
     if not is_awake(wiring, span_s, at_ease):
         return
-    if abs(span_s - state.step_s) > 0.5 * state.step_s:  # frames were lost
+    if is_shaken or abs(span_s - state.step_s) > 0.5 * state.step_s:  # or frames were lost
         wiring.balance.is_open = False
     quiet = estimate.time_s >= estimator.quiet_from_s
     sun_b = vec3(estimate.sun_b) if estimator.rates.sun_time_s == estimate.time_s else ZERO

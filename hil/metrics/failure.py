@@ -50,6 +50,8 @@ class Failure:
         error_deg = peaks["tracking_deg" if of_reference and peaks["tracking_deg"] else "error_deg"]
         if self.is_of({"target_max_deg", "targets_skipped"}):
             return float(max(error_deg, self.summary["maneuvers"]["target_max_deg"] or 0.0))
+        if set(self.failed) == {"keep_out_intrusion_deg"}:
+            return float(max(error_deg, self.failed["keep_out_intrusion_deg"]["value"]))
         return error_deg
 
     @property

@@ -22,7 +22,7 @@ BIASED = (
     Measurement.COSINE,
 )
 _BIASES = sum(kind.measurement in BIASED for kind in SENSOR_TYPES)
-MOST_STATES = LANES * math.ceil((21 + 3 * _BIASES + 36) / LANES)
+MOST_STATES = LANES * math.ceil((21 + 3 * _BIASES + 39) / LANES)
 """The craft's own, the sensors' biases, and room for their other errors, the world and wheels."""
 MOVING = 6
 _MOVING_WIDTH = LANES * math.ceil(MOVING / LANES)

@@ -32,6 +32,8 @@ class Trust(Record):
     unit_variance: Array = shaped(SENSOR_TYPE_COUNT)
     """Of the bias of each of several units."""
 
+    craft_has_changed: bool
+    """Whether its inertia may be far from the told one."""
     watched_s: float
     noisy_in_a_row: Integers = shaped(SENSOR_TYPE_COUNT, of=np.int64)
     left_over: Array = shaped(SENSOR_TYPE_COUNT, 3)
@@ -109,7 +111,7 @@ def learn_walks(trust: Trust, kalman: Kalman, biases: Integers, span_s: float) -
 
 @formula
 def trust_tables_again(trust: Trust) -> None:
-    trust.watched_s = 0.0
+    trust.watched_s, trust.craft_has_changed = 0.0, False
     for row in range(SENSOR_TYPE_COUNT):
         trust.noise_scale[row], trust.walk_scale[row] = 1.0, _FIRST_WALK_SCALE
 

@@ -56,7 +56,8 @@ class Interval(NamedTuple):
 @formula
 def _torque(mekf: Mekf, loads: Loads, interval: Interval) -> Vec3:
     lorentz = cross(interval.charge_moment_b_c_m, loads.electric_b_v_m)
-    return outside_torque(mekf.craft, loads, interval.mean_dipole_b_a_m2) + lorentz
+    stray = group(mekf.offset, mekf.stray_torque)
+    return outside_torque(mekf.craft, loads, interval.mean_dipole_b_a_m2) + lorentz + stray
 
 
 @formula
@@ -157,6 +158,8 @@ def _add_torque_jacobian(
         _add_column(mekf, DIPOLE + index, ZERO, cross(axis, loads.field_b_t))
         if mekf.sunlit and mekf.sunlit_dipole != ABSENT:
             _add_column(mekf, mekf.sunlit_dipole + index, ZERO, cross(axis, loads.field_b_t))
+        if mekf.stray_torque != ABSENT:
+            _add_column(mekf, mekf.stray_torque + index, ZERO, axis)
         force = loads.air.force_b_n + loads.sunlight.force_b_n
         _add_column(mekf, CENTER_OF_MASS + index, ZERO, cross(force, axis))
     _add_column(mekf, DENSITY, ZERO, loads.air.torque_b_nm / craft.density_factor)

@@ -16,6 +16,7 @@ from flightsw.devices.catalog import SENSOR_TYPE_COUNT, SENSOR_TYPES, SensorSett
 from flightsw.devices.sensor import SensorSuite
 from flightsw.estimation.mekf.algebra import BIASED, MOST_STATES, Kalman
 from flightsw.estimation.mekf.learning import Trust, forget_corrections, trust_tables_again
+from flightsw.estimation.mekf.misfits import Surprise, Trackers
 from flightsw.estimation.mekf.priors import bias_prior, calibration_prior
 from flightsw.estimation.mekf.temperature import (
     COOLING,
@@ -26,6 +27,7 @@ from flightsw.estimation.mekf.temperature import (
 )
 from flightsw.estimation.settings import Estimation
 from flightsw.jit.kernel import formula
+from flightsw.jit.memory import clear_record
 from flightsw.jit.records import Array, Integers, Record, shaped
 from flightsw.jit.rows import LANES, clear
 from flightsw.math.quaternions import Quat, from_rotation_vector, normalized, quat
@@ -39,18 +41,6 @@ INERTIA_ENTRIES = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
 ABSENT = -1
 _DENSITY_TIME_S = 900.0
 _UNMEASURED = 4.0
-
-
-class Trackers(Record):
-    """How the star trackers agree with the estimate. Each has the bit of its row in the catalog."""
-
-    seen: int
-    """Those that have agreed since the filter's start."""
-    agreeing: int
-    """Those whose last reading did, with no doubt of the estimate since."""
-    aligned: int
-    """Those that have been held against one of a lower number."""
-    agreed_s: Array = shaped(SENSOR_TYPE_COUNT)
 
 
 class Mekf(Record):
@@ -85,10 +75,13 @@ class Mekf(Record):
     """One state for each coil."""
     wheels: int
     """Their momentum. The next three states are the torque on them that their model lacks."""
+    stray_torque: int
+    """On the craft, in body axes. These states are added last, and only after a surprise."""
 
     thermal: Thermal
     trust: Trust
     trackers: Trackers
+    surprise: Surprise
     sunlit: bool
     torque_noise_nm: float
     torque_noise_scale: float
@@ -147,10 +140,13 @@ def prepare_mekf(
         *[1e-3 * craft.wheel_max_momentum_nms.max()] * 3,
         *[craft.wheel_friction_nm.max()] * 3,
     )
-    if (count := len(sigmas)) > MOST_STATES:
-        raise ValueError(f"these sensors need {count} filter states, and it holds {MOST_STATES}")
+    count, mekf.stray_torque = len(sigmas), ABSENT
+    if count + 3 > MOST_STATES:
+        raise ValueError(
+            f"these sensors need {count + 3} filter states, and it holds {MOST_STATES}"
+        )
 
-    mekf.kalman.count, mekf.kalman.width = count, LANES * -(-count // LANES)
+    use_states(mekf.kalman, count)
     mekf.prior_variance[:count] = np.square(sigmas)
     natural_nm = np.trace(craft.inertia_kg_m2) / 3 * mean_motion_rad_s**2
     mekf.torque_noise_nm = settings.torque_noise_nm or (0.1 if sensors else 0.02) * natural_nm
@@ -180,6 +176,11 @@ def _vehicle_sigmas(craft: Vehicle, settings: Estimation, real: bool) -> list[fl
     sigma[CENTER_OF_MASS : CENTER_OF_MASS + 3] = settings.center_of_mass_sigma * box_edge_m
     sigma[DENSITY] = math.hypot(settings.density_sigma, real * settings.density_variation)
     return list(sigma.tolist())
+
+
+@formula
+def use_states(kalman: Kalman, count: int) -> None:
+    kalman.count, kalman.width = count, LANES * ((count + LANES - 1) // LANES)
 
 
 @formula
@@ -250,6 +251,10 @@ def start_mekf(
     """`sigmas`, of attitude and rate, are wide: the measurements that follow narrow them."""
     p, temperature_k = mekf.kalman.covariance, mekf.offset[TEMPERATURE]
     clear(p, mekf.kalman.width)
+    if mekf.stray_torque != ABSENT:
+        use_states(mekf.kalman, mekf.stray_torque)
+    mekf.stray_torque = ABSENT
+    clear_record(mekf.surprise)
     for state in range(MOST_STATES):
         p[state, state] = mekf.prior_variance[state]
         mekf.offset[state], mekf.kalman.correction[state] = mekf.recalled_offset[state], 0.0
@@ -258,13 +263,14 @@ def start_mekf(
     if mekf.thermal.is_measured:
         p[TEMPERATURE, TEMPERATURE] = 0.0
     forget_corrections(mekf.trust)
-    mekf.trackers.seen = mekf.trackers.aligned = 0
+    clear_record(mekf.trackers)
     widen(mekf, nominal, sigmas)
     if nominal.wheel_count:
         store(mekf.offset[mekf.wheels :], wheel_momentum_b_nms)
     store(mekf.q_ib, q_ib)
-    store(mekf.momentum_b_nms, mat3(nominal.inertia_kg_m2) @ rate_b_rad_s + wheel_momentum_b_nms)
     apply_correction(mekf, nominal)
+    body_nms = mat3(mekf.craft.inertia_kg_m2) @ rate_b_rad_s
+    store(mekf.momentum_b_nms, body_nms + wheel_momentum_b_nms)
     for row in range(SENSOR_TYPE_COUNT):
         mekf.unit_in_use[row] = -1
     mekf.torque_noise_scale, mekf.running = 1.0, True

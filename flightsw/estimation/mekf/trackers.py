@@ -8,7 +8,8 @@ from enum import IntEnum
 
 from flightsw.devices.catalog import STAR_TRACKERS
 from flightsw.devices.sensor import Measurement, SensorSuite
-from flightsw.estimation.mekf.state import ABSENT, ATTITUDE, Mekf, Trackers, group
+from flightsw.estimation.mekf.misfits import Trackers
+from flightsw.estimation.mekf.state import ABSENT, ATTITUDE, Mekf, group
 from flightsw.jit.kernel import formula
 from flightsw.math.quaternions import conjugate, quat, rotation_angle
 from flightsw.math.vectors import norm
@@ -60,13 +61,18 @@ def note_reading(trackers: Trackers, row: int, agrees: bool, witness: int, time_
 
 
 @formula
+def off_estimate_rad(mekf: Mekf, suite: SensorSuite, sensors: SensorFrame, part: int) -> float:
+    expected = quat(mekf.q_ib) * quat(suite.q_bs[part])
+    return rotation_angle(conjugate(expected) * quat(sensors.reading[part]))
+
+
+@formula
 def realign(mekf: Mekf, suite: SensorSuite, sensors: SensorFrame, part: int) -> bool:
     """Make room for the turn that this reading shows. False if it is too large for a mounting.
 
     For the first tracker, that is a turn of the estimate with every alignment learnt against it.
     """
-    row, expected = suite.row[part], quat(mekf.q_ib) * quat(suite.q_bs[part])
-    off_rad = rotation_angle(conjugate(expected) * quat(sensors.reading[part]))
+    row, off_rad = suite.row[part], off_estimate_rad(mekf, suite, sensors, part)
     if not off_rad < _WORST_MOUNTED_RAD:
         return False
     trackers, turn, count = mekf.trackers, mekf.kalman.scratch[0], mekf.kalman.count

@@ -20,6 +20,7 @@ from flightsw.estimation.mekf.state import (
     group,
     inertia_change,
 )
+from flightsw.estimation.mekf.surprises import note_rate
 from flightsw.estimation.mekf.temperature import TEMPERATURE
 from flightsw.estimation.wheels import WheelEstimator
 from flightsw.jit.kernel import formula
@@ -65,7 +66,10 @@ def update_with(
     most_chi_square: float,
     now: OrbitConditions,
 ) -> float:
-    """Take in one reading, and return its chi-square. One that is not `in_use` is only tested."""
+    """Take in one reading, and return its chi-square.
+
+    It is only tested if it is not `in_use`, if it is past `most_chi_square`, or if it surprises.
+    """
     kind, row = suite.measurement[part], suite.row[part]
     followed = mekf.unit_in_use[row] == part or kind != Measurement.DIRECTION.value
     clear(mekf.kalman.jacobian_h, mekf.kalman.width)
@@ -85,6 +89,9 @@ def update_with(
         mekf.kalman, prediction.residual, prediction.noise_variances
     )
     chi_square = dot(residual, residual)
+    is_taken = in_use and (suite.ideal or chi_square < most_chi_square)
+    if kind == Measurement.RATE.value:
+        note_rate(mekf, prediction.residual, residual, not is_taken, suite.ideal)
     if not in_use:
         learn_mounting(mekf.trust, row, prediction.residual, chi_square)
     elif followed and not suite.ideal and kind != Measurement.COSINE.value:
@@ -97,7 +104,7 @@ def update_with(
             Innovation(residual, whitening),
             median,
         )
-    if not (in_use and (suite.ideal or chi_square < most_chi_square)):
+    if not is_taken or mekf.surprise.rate_rad_s > 0.0:
         return chi_square
     if not followed:  # the filter follows one unit's bias at a time
         mekf.unit_in_use[row] = part
@@ -153,7 +160,7 @@ def _predict_rate(mekf: Mekf, suite: SensorSuite, sensors: SensorFrame, part: in
     for entry in range(6):
         _set_column(mekf, INERTIA, entry, -(response @ inertia_change(entry, rate)))
     noise = _noise_of(mekf, suite, part, 0) + _FINEST_RATE_RAD_S**2
-    if not suite.ideal:
+    if not suite.ideal or mekf.stray_torque != ABSENT:
         noise += (0.3 * second_order_share(mekf) * norm(rate)) ** 2
     residual = in_body_axes(suite, sensors, part) - rate - _drifting_bias(mekf, suite.row[part])
     return Prediction(residual, Vec3(noise, noise, noise))

@@ -35,6 +35,7 @@ _MOST_REPEATS = 3
 """A quiet gyro repeats itself by chance, and a stuck one for ever."""
 _MOST_SPIKES = 4
 """In a row. A miswired part goes on disagreeing."""
+_RECOVERY_S = 60.0
 
 
 class Tick(NamedTuple):
@@ -59,6 +60,20 @@ def is_awake(wiring: Wiring, span_s: float, is_at_ease: bool) -> bool:
         wiring.round_in_hand.began_at_s, wiring.balance.is_open = wiring.watched_s, False
         wiring.strength_t = 0.0
     return True
+
+
+@formula
+def note_push(wiring: Wiring, was_pushed: bool, is_at_ease: bool) -> bool:
+    """True while a craft that held its goal recovers from a push from outside, as by a burn.
+
+    Wheels that answer one move the craft less than they should, as miswired ones would.
+    """
+    if is_at_ease:
+        wiring.at_ease_until_s = max(wiring.at_ease_until_s, wiring.watched_s + _STRETCH_S)
+    if was_pushed and wiring.watched_s < wiring.at_ease_until_s:
+        wiring.balances_from_s = wiring.watched_s + _RECOVERY_S
+        wiring.at_ease_until_s = wiring.balances_from_s + _RECOVERY_S  # for the burn's end
+    return wiring.watched_s < wiring.balances_from_s
 
 
 @formula

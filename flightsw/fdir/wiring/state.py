@@ -207,6 +207,9 @@ class Wiring(Record):
     frame_time_s: float
     awake_from_s: float
     rests_until_s: float
+    at_ease_until_s: float
+    """A little after the craft last held its goal."""
+    balances_from_s: float
     is_settled: bool
     needs_balance: bool
     window_is_full: bool

@@ -99,7 +99,8 @@ class Blindness:
         ]
         several = key == "star_tracker" and len(self._trackers) > 1
         subject = "the star trackers were all" if several else _SUBJECTS[key]
-        text = f"{subject} blind {100 * share:.0f} % of the time ({time_s:g} s)"
+        percent = f"{100 * share:.0f}" if share >= 0.01 else f"{100 * share:.1g}"
+        text = f"{subject} blind {percent} % of the time ({time_s:g} s)"
         text += f", by {listed(words)}" if words else ""
         if not found.is_lasting and found.peaks[1] < 180:
             what = "the estimate" if failure.estimates else "the craft"
