@@ -6,6 +6,7 @@ import platform
 from benchmarks import (
     accuracy,
     analysis,
+    baselines,
     boards,
     day,
     fleet,
@@ -44,6 +45,7 @@ ON_REQUEST = {
     "sensors": accuracy.measure_sensors,
     "fleet": fleet.measure,
     "wiring": wiring.measure,
+    "baselines": baselines.measure,
     "m7-orbits": full_board.measure_whole_run,
     "library-fleet": full_board.measure_fleets,
     "realistic": accuracy.measure_realistic,
