@@ -159,7 +159,8 @@ def test_the_library_in_the_manual_brakes_the_craft(tmp_path):
     (tmp_path / "damper.c").write_text(page.split("```c\n")[1].split("```")[0])
     command = ["gcc", "-shared", "-fPIC", f"-I{FIRMWARE}", "damper.c", "-o", "libdamper.so"]
     subprocess.run(command, cwd=tmp_path, check=True)
-    rates = np.linalg.norm(fly(tmp_path / "libdamper.so", ticks=600).rows.rate_b_rad_s, axis=1)
+    flight = fly(tmp_path / "libdamper.so", spinning(parameters={"gain": 0.002}), ticks=600)
+    rates = np.linalg.norm(flight.rows.rate_b_rad_s, axis=1)
     assert rates[-1] < rates[0] / 10
 
 
