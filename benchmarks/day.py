@@ -47,6 +47,7 @@ def _plain_day() -> str:
     """With one star tracker, and with no names, power or budget."""
     day = tomllib.loads(shipped()["imager-12u"].read_text("utf-8"))
     del day["power"], day["sensors"]["star_tracker_2"]
+    del day["requirements"]["keep_out_intrusion_deg"]  # to miss it would add a diagnosis
     for table in (day["guidance"], *day["guidance"]["timeline"], day["requirements"]):
         for key in ("name", "load_w", "pointing", "battery_depth_fraction"):
             table.pop(key, None)
