@@ -8,6 +8,7 @@ from benchmarks.population import variant
 from flightsw.estimation.mekf.state import ABSENT
 from groundsim.simulator import Simulator
 from hil.running.fused import Fused
+from hil.running.resets import WithResets
 from hil.scenario.loading import resolve
 
 AT_S = 600
@@ -32,8 +33,9 @@ def fly(tables, events, until_s):
     scenario = resolve(tables | {"truth": tables["truth"] | {"events": events}})
     simulator, log = Simulator(scenario.simulator), []
     fused = Fused(simulator, scenario.flight, log.append)
+    flying = WithResets(fused, scenario.file.faults, log.append)
     while (left := until_s - simulator.tick) > 0:
-        assert fused.advance(min(left, simulator.ticks_ahead()))
+        assert flying.advance(min(left, simulator.ticks_ahead()))
         simulator.take_rows()
     blamed = {fault["part"] for fault in tables.get("faults", ())}
     assert [e for e in log if e["event"] in ALARMS and e.get("part") not in blamed] == []
@@ -49,6 +51,12 @@ def assert_inertia_is_learnt(mekf, true, share):
 def test_a_doubled_inertia_is_learnt_on_wheels(seed, at_s):
     tables = craft(seed) | {"commands": TURNS}
     assert_inertia_is_learnt(*fly(tables, [doubling(tables, at_s)], 1500), 0.15)
+
+
+def test_the_new_inertia_is_kept_through_a_reset():
+    tables = craft(3) | {"commands": TURNS}
+    tables["faults"] = [{"at_s": 1500, "part": "computer", "kind": "reset"}]
+    assert_inertia_is_learnt(*fly(tables, [doubling(tables)], 1530), 0.15)
 
 
 @pytest.mark.slow

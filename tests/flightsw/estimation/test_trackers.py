@@ -73,3 +73,10 @@ def test_a_fault_of_one_tracker_is_named_and_does_not_reach_the_estimate(kind):
 def test_a_miswired_second_tracker_is_mended_and_does_not_upset_the_filter():
     run = fly([], [(FIRST, 300, 400)], star_tracker_2={"quaternion": "scalar-last"})
     assert largest(run.off_deg[-150:]) < 0.03 and not run.dropped
+
+
+def test_two_trackers_that_both_send_the_scalar_last_are_both_mended():
+    wrong = {"quaternion": "scalar-last"}
+    run = fly([], [], star_tracker=wrong, star_tracker_2=wrong)
+    mended = {event["part"] for event in run.events if event["event"] == "wiring_corrected"}
+    assert mended == {FIRST, SECOND} and largest(run.off_deg[-50:]) < 0.03
