@@ -28,6 +28,7 @@ def greet(
         for parts in EARLIER_PARTS:
             newer = sensors_beyond(parts, scenario)
             if [key for key in newer if config["sensors"].pop(key, None) is not None]:
+                session.renew()  # or a repeat of the last refusal would pass for the answer
                 with contextlib.suppress(LinkSetupError):
                     return session.open(config, wait_s, **hello | {"parts": parts})
         raise refusal from None

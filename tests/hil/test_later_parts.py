@@ -56,6 +56,10 @@ class OneTracker(Recording):
         known = "star_tracker_2" not in self.told
         return super().on_hello(body) if known else (3, "sensors.star_tracker_2: unknown key")
 
+    def on_wire(self, message):
+        """Each answer comes twice, as it does to a hello that was repeated."""
+        return 2 * super().on_wire(message)
+
 
 def flown_on(board, folder, craft=CRAFT):
     (folder / "craft.toml").write_text(tomli_w.dumps(craft))
