@@ -23,6 +23,8 @@ def idle_in_goals(file: ScenarioFile) -> Iterator[str]:
         for index, entry in enumerate(entries):
             for found in _idle_in_entry(entry, entry.goal) if entry.goal else ():
                 places[found].append(index)
+            if entry.load_w and not file.power:
+                places["load_w", "without [power]"].append(index)
         for (key, reason), (first, *more) in places.items():
             others = f", as in {len(more)} more" if more else ""
             yield f"{table}[{first}].{key}: has no effect {reason}{others}"

@@ -237,6 +237,11 @@ def _idle_keys(scenario: Scenario, linked: bool) -> list[tuple[bool, str, dict[s
             {"truth": "actuator_gain actuator_delay_s"},
         ),
         (not wheels_turn, with_actuator, {"wheels": "min_speed_rad_s"}),
+        (
+            not file.power,
+            "without [power]",
+            {"magnetorquers": "power_w", "wheels": "power_w", "guidance": "load_w"},
+        ),
         (not file.coils, "without magnetorquers", {"truth": "coil_gain_error"}),
         (
             air == environment.field == "none" and not file.sensors,

@@ -8,6 +8,7 @@ from flightsw.environment.sunlight import sun_i_au
 from hil.analysis.flights import Flight
 from hil.analysis.meters import meter_for
 from hil.errors import InputError
+from hil.scenario.advice import warnings_for
 from tests.support import EMPTY_SPACE, WHEELS, custom, flown
 
 NOON = {"altitude_km": 550, "inclination_deg": 0, "arg_latitude_deg": 0}
@@ -106,3 +107,13 @@ def test_no_flight_side_is_sent_what_the_actuators_draw():
 def test_a_limit_on_the_battery_needs_one():
     with pytest.raises(InputError, match=r"battery_depth_fraction needs \[power\]"):
         custom(requirements={"battery_depth_fraction": 0.3})
+
+
+def test_what_is_drawn_is_warned_of_without_a_battery():
+    timeline = [{"from_s": 9, "goal": "sun", "load_w": 5}]
+    tables = {"wheels": WHEELS | {"power_w": 1}, "guidance": {"timeline": timeline}}
+    assert warnings_for(custom(**tables, power={"battery_wh": 1})) == []
+    assert warnings_for(custom(**tables)) == [
+        "wheels.power_w: has no effect without [power]",
+        "guidance.timeline[0].load_w: has no effect without [power]",
+    ]
