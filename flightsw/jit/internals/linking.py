@@ -11,7 +11,8 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
 from flightsw.jit.internals import workers
-from flightsw.jit.internals.units import calls_of, can_be_unit, joined
+from flightsw.jit.internals.formula_compiler import LinkOnlyLibrary
+from flightsw.jit.internals.units import Order, Unit, calls_of, can_be_unit, joined
 from flightsw.jit.locks import file_lock
 
 _MOST_INLINED = 200
@@ -25,14 +26,26 @@ class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
     def _optimize_final_module(self) -> None:
         module = self._final_module
         units = workers.gather(calls_of(module))
-        if units:
-            module.link_in(joined([llvm.parse_bitcode(unit.bitcode) for unit in units.values()]))
+        _link(module, units)
         for function in map(module.get_function, units):
             function.linkage = "internal"
             if len(units) <= _MOST_INLINED and b"inlinehint" in b" ".join(function.attributes):
                 function.add_function_attribute("alwaysinline")
         passes, builder = self._codegen._module_pass_manager()
         passes.run(module, builder)
+
+
+def link_if_foreign(context: Any, order: Order) -> None:
+    """A user's own numba function gets the unit at once, as nothing would link it later."""
+    if not isinstance(context.active_code_library, LinkOnlyLibrary | _KernelLibrary):
+        library = LinkOnlyLibrary(context.codegen(), order.symbol)
+        _link(library._final_module, workers.gather([order]))
+        context.add_linking_libs([library])
+
+
+def _link(module: Any, units: dict[str, Unit]) -> None:
+    if units:
+        module.link_in(joined([llvm.parse_bitcode(unit.bitcode) for unit in units.values()]))
 
 
 class KernelCompiler(Compiler):  # type: ignore[misc]

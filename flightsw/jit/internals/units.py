@@ -131,9 +131,11 @@ def _plain(given: Any) -> Any:
 
 def _call(function: Any, context: Any, builder: Any, called: Any, values: Any) -> Any:
     convention, result, kinds = context.call_conv, called.return_type, called.args
-    symbol = order_for(function, kinds).symbol
+    from flightsw.jit.internals.linking import link_if_foreign  # which compiles units in turn
+
+    link_if_foreign(context, order := order_for(function, kinds))
     callee = cgutils.get_or_insert_function(
-        builder.module, convention.get_function_type(result, kinds), symbol
+        builder.module, convention.get_function_type(result, kinds), order.symbol
     )
     slot = cgutils.alloca_once(builder, convention.get_return_type(result).pointee)
     arguments = context.get_arg_packer(kinds).as_arguments(builder, values)

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -11,7 +12,7 @@ from hypothesis import strategies as st
 
 from flightsw.jit.kernel import bind, formula, kernel
 from flightsw.jit.records import Array, Record, Records, columns, shaped
-from flightsw.math.vectors import store, vec3
+from flightsw.math.vectors import cross, store, vec3
 from tests.support import ROOT
 
 
@@ -54,6 +55,11 @@ def test_indices_rows_and_fields_mean_what_they_do_in_python(i, j, k):
             shuffle(shelves[0], matrix, i, j, k)
         results.append((columns(shelves).tobytes(), matrix.tobytes()))
     assert results[0] == results[1]
+
+
+def test_a_users_own_numba_function_can_call_a_formula():
+    own = numba.njit(lambda a, b: cross(vec3(a), vec3(b)) + vec3(a))
+    assert own(np.array([1.0, 0, 0]), np.array([0.0, 2, 0])) == (1, 0, 2)
 
 
 MODULES = {
