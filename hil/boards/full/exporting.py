@@ -1,7 +1,9 @@
 """The process that compiles the board's kernels into a zip of object files."""
 
+import multiprocessing
 import sys
 import zipfile
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
@@ -25,9 +27,13 @@ def export_to(path: str) -> None:
             "kernel_restore": (board_restore, [*keeping, frames[0]]),
         }
     )
-    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as objects:
+    with (
+        ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as other_core,
+        zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as objects,
+    ):
+        for_host = other_core.submit(export.object_file, code, export.host_target())
         objects.writestr("cortex-m7.o", export.object_file(code, export.CORTEX_M7))
-        objects.writestr("host.o", export.object_file(code, export.host_target()))
+        objects.writestr("host.o", for_host.result())
 
 
 if __name__ == "__main__":
