@@ -42,7 +42,15 @@ from flightsw.planning.keep_out.course import (
 from flightsw.planning.keep_out.detours import DetourSearch, round_the_cones
 from flightsw.planning.keep_out.free_roll import RollSearch, choose_rolls
 from flightsw.planning.roll_flips import Flips, eased, start_survey
-from flightsw.planning.turn_shape import Agility, Turn, durations_s, loads, note_agility, offset_at
+from flightsw.planning.turn_shape import (
+    RAMP_SHARE,
+    Agility,
+    Turn,
+    durations_s,
+    loads,
+    note_agility,
+    offset_at,
+)
 
 _ALIGNED_RAD, _STILL_RAD_S = math.radians(2.0), math.radians(0.2)
 _NODE_EFFORT = 25e3
@@ -95,7 +103,7 @@ def start_legs(legs: Legs, planning: Planning) -> None:
 
 @routine
 def _turn_time_s(agility: Agility, offset_rad: Vec3) -> float:
-    return durations_s(agility, Turn(offset_rad, ZERO, ZERO, ZERO, 0.0), math.inf)[0]
+    return durations_s(agility, Turn(offset_rad, ZERO, ZERO, ZERO, 0.0, False), math.inf)[0]
 
 
 @routine
@@ -112,7 +120,8 @@ def lay_out_leg(
     store(course.spin_axis_b, axis_b if goal.spin_rad_s else ZERO)
     is_interim = is_held = False
     while True:
-        turn, is_clear = _direct_turn(legs, start, span_s), True
+        turn = _in_time(legs, _direct_turn(legs, start, span_s), start, span_s[0], within_s)
+        is_clear = True
         if flown.spin_rad_s and course.cones.count:
             askew = cross(turn.offset_rad, axis_b), cross(turn.slope_rad_s, axis_b)
             is_aligned = norm(askew[0]) < course.margin_rad and norm(askew[1]) < _STILL_RAD_S
@@ -145,7 +154,12 @@ def _stop(legs: Legs, start: Motion, start_s: float) -> Leg:
     store(legs.goal.target, start.attitude * from_rotation_vector(stop_s / 2.0 * rate))
     legs.course.count, legs.course.bends = 0, False
     return Leg(
-        start_s, Turn(-stop_s / 2.0 * rate, rate, ZERO, ZERO, 0.0), stop_s, stop_s, True, False
+        start_s,
+        Turn(-stop_s / 2.0 * rate, rate, ZERO, ZERO, 0.0, False),
+        stop_s,
+        stop_s,
+        True,
+        False,
     )
 
 
@@ -176,9 +190,27 @@ def _direct_turn(legs: Legs, start: Motion, span_s: tuple[float, float]) -> Turn
     step, q_ib = from_rotation_vector(NUDGE_S * start.rate_rad_s), _nearer(start.attitude, middle)
     back = _logarithm(conjugate(before) * q_ib * conjugate(step))
     ahead = _logarithm(conjugate(after) * q_ib * step)
-    own = after + -1.0 * before
     offset, slope = _logarithm(conjugate(middle) * q_ib), (ahead - back) / (2.0 * NUDGE_S)
-    return Turn(offset, slope, ZERO, ZERO, math.sqrt(inner(own, own)) / NUDGE_S)
+    return Turn(offset, slope, ZERO, ZERO, _rate_rad_s(before, after), False)
+
+
+@formula
+def _in_time(legs: Legs, turn: Turn, start: Motion, start_s: float, within_s: float) -> Turn:
+    """One that the limits on rate or momentum would make late cruises, if that is quicker."""
+    usual_s = durations_s(legs.agility, turn, within_s)[1]
+    if usual_s <= within_s:
+        return turn
+    braking_s = start_s + (1.0 - RAMP_SHARE) * max(0.0, within_s)
+    before, _, after = attitudes_near(legs.goal, legs.track, braking_s, start.attitude)
+    own_rad_s = max(turn.own_rad_s, _rate_rad_s(before, after))
+    cruise = Turn(turn.offset_rad, turn.slope_rad_s, ZERO, ZERO, own_rad_s, True)
+    return cruise if durations_s(legs.agility, cruise, within_s)[1] < usual_s else turn
+
+
+@formula
+def _rate_rad_s(before: Quat, after: Quat) -> float:
+    apart = after + -1.0 * before
+    return math.sqrt(inner(apart, apart)) / NUDGE_S
 
 
 @formula

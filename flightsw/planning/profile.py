@@ -138,14 +138,16 @@ def _departure(
 ) -> tuple[_Change, float]:
     """Where to go next, and when. Entries are passed over if the one after needs their time."""
     coming, ahead = change, change
-    leave_s = change.time_s + _MARGIN_S * (change.entry != entry)
+    leave_s = free_s = change.time_s + _MARGIN_S * (change.entry != entry)
     foremost = entry
     while ahead.time_s < min(end_s, change.time_s + legs.reach_s):
         if _comes_first(timeline, ahead.entry, foremost):
             after = _next_change(timeline, legs.track, ahead, end_s)
             span_s = ahead.time_s - _MARGIN_S, after.time_s + _MARGIN_S
-            latest_s = _latest_start_s(legs, timeline[ahead.entry], knots, span_s)
-            if latest_s < leave_s:
+            latest_s = _latest_start_s(legs, timeline[ahead.entry], knots, span_s, math.inf)
+            if is_window(timeline, entry) and latest_s < free_s < span_s[0]:
+                latest_s = _latest_start_s(legs, timeline[ahead.entry], knots, span_s, free_s)
+            if latest_s <= leave_s:
                 coming, leave_s = ahead, latest_s
             foremost, ahead = ahead.entry, after
         else:
@@ -154,24 +156,26 @@ def _departure(
     return coming, leave_s
 
 
-@formula
+@routine
 def _latest_start_s(
-    legs: Legs, goal: Goal, knots: Records[Knot], span_s: tuple[float, float]
+    legs: Legs, goal: Goal, knots: Records[Knot], span_s: tuple[float, float], hurry_from_s: float
 ) -> float:
-    """Of a turn from the knots, that is on the goal when the span begins.
+    """Of a turn from the knots that is on the goal when the span begins.
 
-    Both move, so an earlier turn may be a longer one.
+    Both move, so an earlier turn may be a longer one. It is at ease, unless a time is given from
+    which it is to hurry.
     """
     (due_s, until_s), first_s, last_s = span_s, knots[0].time_s, knots[len(knots) - 1].time_s
-    start_s, within_s = max(first_s, due_s - 1.0), math.inf
-    for _ in range(_EARLIER_TRIES):
-        from_s = min(start_s, last_s)
+    hurries = hurry_from_s < due_s
+    start_s = hurry_from_s if hurries else max(first_s, due_s - 1.0)
+    for attempt in range(_EARLIER_TRIES):
+        from_s, within_s = min(start_s, last_s), due_s - start_s if attempt or hurries else math.inf
         leg = lay_out_leg(legs, goal, motion_at(knots, from_s), (from_s, until_s), within_s)
         more_s = _after_interim_s(legs, goal, leg)
-        if within_s < math.inf and leg.turn_s + more_s <= within_s:
+        if leg.turn_s + more_s <= within_s < math.inf and (hurries or not leg.turn.cruises):
             break
-        start_s = due_s - 1.1 * (leg.eased_s + more_s)
-        within_s = due_s - start_s
+        eased_s = max(leg.eased_s + more_s, within_s if attempt else 0.0)
+        start_s = due_s - (1.02 * (leg.turn_s + more_s) if hurries else 1.1 * eased_s)
         if start_s <= first_s:
             break
     return start_s
@@ -230,7 +234,7 @@ def _write_leg(legs: Legs, leg: Leg, start: Motion, end_s: float, knots: Records
     spacing_s = min(spacing_s, 0.4 / max(abs(goal.spin_rad_s), 1e-9))
     if legs.course.bends:
         spacing_s = min(spacing_s, legs.course.spacing_s / 2.0)
-    least = _KNOTS_IN_A_TURN * (1 + (leg.turn.detour_rad != ZERO))
+    least = _KNOTS_IN_A_TURN * (1 + (leg.turn.cruises or leg.turn.detour_rad != ZERO))
     spans = max(least, math.ceil(leg.turn_s / spacing_s)) - 1
     start_survey(legs.flips, start_s, min(end_s, start_s + len(knots) * spacing_s), near_q_ib)
     for index in range(len(knots)):

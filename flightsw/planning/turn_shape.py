@@ -19,6 +19,7 @@ from flightsw.vehicle.vehicle import MAX_WHEELS
 _SHARE_OF_TORQUE, _SHARE_OF_MOMENTUM = 0.4, 0.5
 _USUAL_RAD_S = math.radians(5.0)
 _SAMPLES = 20
+RAMP_SHARE = 0.2
 
 
 class Agility(Record):
@@ -39,6 +40,8 @@ class Turn(NamedTuple):
     """Taken from the detour in the first half, and added in the second."""
     own_rad_s: float
     """The goal's."""
+    cruises: bool
+    """If so, it holds its top rate between two ramps, in place of the quintic."""
 
 
 @formula
@@ -72,9 +75,14 @@ def loads(agility: Agility, rate: Vec3, acceleration: Vec3) -> tuple[float, floa
 @routine
 def offset_at(turn: Turn, turn_s: float, s: float) -> Vec3:
     """`s` is the share of its time that has passed."""
-    left = (1.0 + 3.0 * s + 6.0 * s**2) * turn.offset_rad
+    left = ZERO if turn.cruises else (1.0 + 3.0 * s + 6.0 * s**2) * turn.offset_rad
     bumps = 64.0 * s**3 * (turn.detour_rad + (8.0 * s - 4.0) * turn.skew_rad)
-    return (1.0 - s) ** 3 * (left + turn_s * s * (1.0 + 3.0 * s) * turn.slope_rad_s + bumps)
+    offset = (1.0 - s) ** 3 * (left + turn_s * s * (1.0 + 3.0 * s) * turn.slope_rad_s + bumps)
+    if not turn.cruises:
+        return offset
+    x = min(s, 1.0 - s) / RAMP_SHARE
+    gone = RAMP_SHARE / (1.0 - RAMP_SHARE) * (x**3 * (1.0 - x / 2.0) if x < 1.0 else x - 0.5)
+    return offset + (1.0 - gone if s < 0.5 else gone) * turn.offset_rad
 
 
 @routine
@@ -85,7 +93,7 @@ def durations_s(agility: Agility, turn: Turn, within_s: float) -> tuple[float, f
     """
     momentum, torque = loads(agility, turn.offset_rad, turn.offset_rad)
     momentum, torque, top = 1.875 * momentum, 5.78 * torque, 1.875 * norm(turn.offset_rad)
-    if turn.detour_rad != ZERO or turn.skew_rad != ZERO:
+    if turn.cruises or turn.detour_rad != ZERO or turn.skew_rad != ZERO:
         last, rate, momentum, torque, top = turn.offset_rad, ZERO, 0.0, 0.0, 0.0
         for sample in range(1, _SAMPLES + 1):
             here = offset_at(turn, 0.0, sample / _SAMPLES)
@@ -94,6 +102,7 @@ def durations_s(agility: Agility, turn: Turn, within_s: float) -> tuple[float, f
             momentum, torque, top = max(momentum, now[0]), max(torque, now[1]), max(top, norm(rate))
     # What is lost by starting the wrong way is made up half-way, and the reserve may not cover it.
     away_rad_s = dot(turn.slope_rad_s, turn.offset_rad) / (norm(turn.offset_rad) + 1e-300)
+    away_rad_s = abs(away_rad_s) if turn.cruises else away_rad_s
     used_rad_s = turn.own_rad_s + max(0.0, 0.52 * away_rad_s - 0.08 * agility.most_rad_s)
     at_top_rate_s = top / max(agility.most_rad_s - used_rad_s, 0.3 * agility.most_rad_s)
     turning_s = max(agility.shortest_s, math.sqrt(torque), momentum, at_top_rate_s)

@@ -226,3 +226,18 @@ def test_a_short_gap_before_a_timed_entry_does_not_make_the_turn_late(order):
         dusk_s + 100, {"goal": "nadir", "timeline": timeline, "max_rate_deg_s": 1}, **tables
     )
     assert run.data["error_deg"][dusk_s + 30 :].max() < 0.02
+
+
+def test_a_turn_with_little_time_cruises_near_the_limit_on_the_rate():
+    """A quintic would need 188 s for this quarter turn."""
+    timeline = [{"from_s": 140, "goal": "direction", "direction": X}]
+    run = flight(200, {"goal": "inertial", "timeline": timeline, "max_rate_deg_s": 1})
+    assert run.data["error_deg"][280:].max() < 0.02
+    assert np.degrees(np.linalg.norm(run.data.rate, axis=1)).max() < 1
+
+
+def test_a_turn_between_two_timed_entries_hurries_and_eats_into_neither():
+    second = {"from_s": 260, "goal": "direction", "direction": X}
+    timeline = [second, {"until_s": 100, "goal": "inertial"}]
+    run = flight(300, {"goal": "nadir", "timeline": timeline, "max_rate_deg_s": 1})
+    assert run.data["error_deg"][np.r_[:200, 520:600]].max() < 0.02

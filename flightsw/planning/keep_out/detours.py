@@ -95,7 +95,8 @@ def _fly_swarm(
 
 @formula
 def _bent(turn: Turn, numbers: Array) -> Turn:
-    return Turn(turn.offset_rad, turn.slope_rad_s, vec3(numbers), vec3(numbers[3:]), turn.own_rad_s)
+    offset, slope, _, _, own_rad_s, cruises = turn
+    return Turn(offset, slope, vec3(numbers), vec3(numbers[3:]), own_rad_s, cruises)
 
 
 @routine
