@@ -23,21 +23,24 @@ void record_copy(uint8_t *target, const uint8_t *source, int32_t size) {
 
 #ifdef HAS_DOUBLE_REGISTERS
 #define ROW_REGISTERS "d0", "d1", "d2", "d3", "d4", "d5", "d6", "d7", "cc", "memory"
-/* 19 instructions for four numbers, where compilers take over 30. */
-#define TERM(op, row, factor) \
-    "vldmia %[" row "]!, {d4-d7}\n" \
-    op " d0, d4, %P[" factor "]\n" op " d1, d5, %P[" factor "]\n" op " d2, d6, %P[" factor "]\n" op " d3, d7, %P[" factor "]\n"
-#define THREE_TERMS(op, to, until, first, second, third, x_, y_, z_) \
-    __asm volatile("1: vldmia %[t], {d0-d3}\n" TERM(op, "a", "x") TERM(op, "b", "y") TERM(op, "c", "z") \
-                   "vstmia %[t]!, {d0-d3}\n cmp %[t], %[end]\n blo 1b" \
+/* 34 instructions for eight numbers, where compilers take over 60. An odd four come first. */
+#define FOUR(op, row, factor, w, x, y, z) \
+    "vldmia %[" row "]!, {d8-d11}\n" op " " w ", d8, %P[" factor "]\n" op " " x ", d9, %P[" factor "]\n" \
+    op " " y ", d10, %P[" factor "]\n" op " " z ", d11, %P[" factor "]\n"
+#define TWELVE(op, ...) FOUR(op, "a", "x", __VA_ARGS__) FOUR(op, "b", "y", __VA_ARGS__) FOUR(op, "c", "z", __VA_ARGS__)
+#define THREE_TERMS(op, to, width, first, second, third, x_, y_, z_) \
+    __asm volatile("tst %[count], #4\n beq 1f\n" \
+                   "vldmia %[t], {d0-d3}\n" TWELVE(op, "d0", "d1", "d2", "d3") "vstmia %[t]!, {d0-d3}\n cmp %[t], %[end]\n bhs 2f\n" \
+                   "1: vldmia %[t], {d0-d7}\n" TWELVE(op, "d0", "d1", "d2", "d3") TWELVE(op, "d4", "d5", "d6", "d7") \
+                   "vstmia %[t]!, {d0-d7}\n cmp %[t], %[end]\n blo 1b\n 2:" \
                    : [t] "+&r"(to), [a] "+&r"(first), [b] "+&r"(second), [c] "+&r"(third) \
-                   : [end] "r"(until), [x] "w"(x_), [y] "w"(y_), [z] "w"(z_) \
-                   : ROW_REGISTERS)
+                   : [count] "r"(width), [end] "r"(to + width), [x] "w"(x_), [y] "w"(y_), [z] "w"(z_) \
+                   : "d8", "d9", "d10", "d11", ROW_REGISTERS)
 #endif
 
 __attribute__((noinline)) void rows_add_three(double *target, double x, double y, double z, const double *a, const double *b, const double *c, int32_t width) {
 #ifdef HAS_DOUBLE_REGISTERS
-    if (width > 0) THREE_TERMS("vfma.f64", target, target + width, a, b, c, x, y, z);
+    if (width > 0) THREE_TERMS("vfma.f64", target, width, a, b, c, x, y, z);
 #else
     for (int32_t column = 0; column < width; column++) target[column] = target[column] + x * a[column] + y * b[column] + z * c[column];
 #endif
@@ -51,7 +54,7 @@ void rows_subtract_squares(double *upper, int32_t rows, int32_t stride, const do
             double *target = upper + row * stride;
 #ifdef HAS_DOUBLE_REGISTERS
             const double *first = a, *second = b, *third = c;
-            THREE_TERMS("vfms.f64", target, target + width, first, second, third, a[row], b[row], c[row]);
+            THREE_TERMS("vfms.f64", target, width, first, second, third, a[row], b[row], c[row]);
 #else
             rows_add_three(target, -a[row], -b[row], -c[row], a, b, c, width);
 #endif
