@@ -36,6 +36,7 @@ from flightsw.planning.keep_out.course import (
     STEP_RAD,
     Course,
     on_course,
+    shade_before_dawn_rad,
     sun_at,
     tilt_out_of_cones,
 )
@@ -246,7 +247,7 @@ def _survey(legs: Legs, q_ib: Quat, from_s: float, to_s: float) -> None:
         while not is_lit(track, dawn_s) and dawn_s < time_s + legs.period_s:
             dawn_s += spacing_s
         if dawn_s > time_s and not is_lit(track, time_s - 2.0 * spacing_s):
-            node.shade_rad = STEP_RAD / 2.0 * max(0.0, (dawn_s - time_s) / spacing_s - 3.0)
+            node.shade_rad = shade_before_dawn_rad((dawn_s - time_s) / spacing_s)
 
 
 @routine

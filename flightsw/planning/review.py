@@ -27,10 +27,11 @@ from flightsw.planning.goal_track import (
 )
 from flightsw.planning.job import HORIZON_ORBITS, Job, Method, Planning, cone_margin_rad
 from flightsw.planning.keep_out.clearance import Sky, deepest_cone
+from flightsw.planning.keep_out.course import NODES_PER_ORBIT, shade_before_dawn_rad
 
 _MOST_NOTICES = 12
 _SAMPLES_PER_ORBIT = 720
-_ROLLS = 36
+_ROLLS, _DAWN_NODES = 36, 24
 _EDGE_RAD = math.radians(0.5)
 """A smooth plan begins to give way a little before the margin."""
 _MOST_PERCENT = 90
@@ -100,17 +101,10 @@ def _cone_around(planning: Planning, track: Track, goal: Goal, time_s: float) ->
     cones, axis_b = planning.settings.cones, vec3(goal.primary.axis_b)
     if cones.count == 0:
         return -1
-    sun_i, shade_rad = (
-        unit(geometry_at(track, time_s).sun_i_au),
-        math.tau * (not is_lit(track, time_s)),
-    )
+    sun_i, margin_rad = unit(geometry_at(track, time_s).sun_i_au), cone_margin_rad(planning)
+    shade_rad = _shade_rad(track, time_s, planning.settings.period_s / NODES_PER_ORBIT)
     sky = Sky(
-        sun_i,
-        cone_margin_rad(planning) + _EDGE_RAD,
-        shade_rad,
-        0.0,
-        axis_b if goal.spin_rad_s else ZERO,
-        True,
+        sun_i, margin_rad + _EDGE_RAD, shade_rad, 0.0, axis_b if goal.spin_rad_s else ZERO, True
     )
     q_ib = attitude_at(goal, track, time_s, IDENTITY)
     least_rad, found, step = math.inf, -1, from_rotation_vector(math.tau / _ROLLS * axis_b)
@@ -122,6 +116,15 @@ def _cone_around(planning: Planning, track: Track, goal: Goal, time_s: float) ->
             least_rad, found = depth_rad, cone
         q_ib = q_ib * step
     return found
+
+
+@formula
+def _shade_rad(track: Track, time_s: float, spacing_s: float) -> float:
+    """As on a course, where a goal gives way before dawn. It looks at every fourth node."""
+    for nodes in range(0, _DAWN_NODES, 4):
+        if is_lit(track, time_s + nodes * spacing_s):
+            return shade_before_dawn_rad(nodes - 4.0)
+    return math.tau
 
 
 @formula

@@ -106,6 +106,9 @@ def test_a_goal_that_faces_a_hidden_sun_is_flown_and_left_before_dawn():
     assert (~Sky(run.data).sunlit).any() and Sky(run.data).sunlit[-1]
     assert np.median(run.data["error_deg"][~Sky(run.data).sunlit]) < 0.02
     assert clearance_deg(run, camera).min() > 0
+    t, told_s = run.data["t_s"], named(run, "goal_in_cone")[0]["start_s"]
+    assert run.data["error_deg"][(t > told_s - 300) & (t < told_s - 30)].max() < 0.02
+    assert run.data["error_deg"][t > told_s + 150].min() > 10
 
 
 def test_a_start_inside_a_cone_leaves_it_first():

@@ -65,6 +65,12 @@ def sun_at(course: Course, elapsed_s: float) -> Vec3:
 
 
 @formula
+def shade_before_dawn_rad(nodes: float) -> float:
+    """The Sun's cones grow back half as fast as a course can leave them, and are whole early."""
+    return STEP_RAD / 2.0 * max(0.0, nodes - 3.0)
+
+
+@formula
 def tilt_out_of_cones(course: Course, axis_b: Vec3, start_q_ib: Quat) -> None:
     """At each node it moves toward the nearest clear attitude, and slides along any cone."""
     cones, nodes = course.cones, course.nodes
