@@ -276,6 +276,11 @@ def test_the_same_causes_are_named_of_our_own_flight_software(changes, kinds, fa
         assert causes[0][key] == pytest.approx(value)
 
 
+def test_a_weak_wheel_that_only_fights_its_friction_is_not_reversed():
+    changes = {"wheels.max_torque_nm": 2e-5, "duration_s": 4000}
+    assert mistakes_in(summary_of("wheel-failure", changes)) == []
+
+
 def test_an_orbit_that_drag_makes_stale_is_measured_from_the_reference():
     changes = {"orbit.altitude_km": 300, "truth.density_factor": 30, "duration_s": 5000}
     run = api.run(api.load_scenario(OWN, changes))

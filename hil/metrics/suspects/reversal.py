@@ -97,7 +97,7 @@ class Reversals:
         index = int(name.removeprefix("wheel_")) - 1
         full: Mask = np.abs(use["wheel_momentum_fraction"][:, index]) >= AT_LIMIT
         self._until_s[name] = float(batch["t_s"][full].min(initial=self._until_s[name]))
-        work_j = work_j * (batch["t_s"] < self._until_s[name])
+        work_j = work_j * (batch["t_s"] < self._until_s[name]) * self._net_share(name, index, batch)
         off = quaternions_of_angles(batch, "{}_deg")
         self._energy_j[name].add(work_j)
         pushes_off = (work_j > 0) & (off[:, 0] * (torques * off[:, 1:]).sum(axis=1) > 0)
@@ -105,6 +105,16 @@ class Reversals:
         driven = np.abs(use["wheel_torque_fraction"][:, index])[work_j > 0]
         least, most = self._uses[name]
         self._uses[name] = [driven.min(initial=least), driven.max(initial=most)]
+
+    def _net_share(self, name: str, index: int, batch: Batch) -> Array:
+        """Of a motor's torque. What only makes up for friction does not reach the craft."""
+        wheels, motor_nm = self._scenario.true_parts.wheels, batch[f"{name}_torque_nm"]
+        assert wheels
+        spin_kg_m2 = wheels.each(wheels.spin_inertia_kg_m2)[index]
+        gained_nms = spin_kg_m2 * np.diff(batch[f"{name}_speed_rad_s"])
+        net_nm = np.append(gained_nms / self._scenario.file.step_s, motor_nm[-1:])
+        size_nm = np.maximum(np.abs(motor_nm), 1e-30)
+        return np.asarray(np.clip(net_nm * np.sign(motor_nm), 0.0, size_nm) / size_nm)
 
     def _stored_directions(self, batch: Batch) -> Array:
         """Of the momentum that the wheels hold beyond their bias."""
