@@ -55,12 +55,14 @@ class TurnFinder(Record):
 
 
 def new_turn_finder(scenario: Scenario) -> Records[TurnFinder]:
-    """With a timeline, the way to the first goal is a turn too."""
+    """With a timeline, the way to the first goal is a turn too, and has until the settling time."""
     finders = TurnFinder.zeros()
     finder, file = finders[0], scenario.file
     finder.step_s, finder.longest_s = file.step_s, longest_turn_s(scenario)
     finder.on_target_deg = scenario.flight.target_thresholds_deg[0]
-    finder.goal_number = -1 if file.guidance.timeline else 0
+    if file.guidance.timeline:
+        finder.goal_number, finder.stage = -1, _ARRIVING
+        finder.due_s = max(finder.longest_s, scenario.settle_s)
     finder.timeline_number, finder.spares_higher_ranks = -1, scenario.flight.actuator == "wheels"
     return finders
 

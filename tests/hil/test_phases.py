@@ -23,10 +23,10 @@ PHOTO = {"name": "photo", "goal": "inertial", "target_quaternion": QUARTER}
 TIMED = PHOTO | {"from_s": 400, "until_s": 500}
 
 
-def yawing(*timeline, commands=()):
+def yawing(*timeline, commands=(), settle_s=0):
     guidance = {"name": "rest", "goal": "inertial", "timeline": list(timeline)}
     changes = ("guidance", guidance), ("commands", list(commands))
-    return shipped("wheels-nadir", "duration_s=1000", "settle_s=0", *changes)
+    return shipped("wheels-nadir", "duration_s=1000", f"settle_s={settle_s}", *changes)
 
 
 def turn_deg(from_s, until_s, by_deg=90.0):
@@ -101,6 +101,13 @@ def test_a_craft_that_never_arrives_does_not_hide_in_the_turn(name):
     assert tally.turns.figures() == {"turn_max_s": None}
     assert tally.turns.gaps() == {"turn_max_s": "the turn from t = 100 s never arrived"}
     assert "did not come within 1 deg" in tally.turns.notes()[0]
+
+
+@pytest.mark.parametrize(("settle_s", "worst_deg"), [(700, 0), (500, 90)])
+def test_the_way_to_the_first_goal_has_until_the_settling_time(settle_s, worst_deg):
+    scenario = yawing(PHOTO | {"from_s": 5000}, settle_s=settle_s)
+    _, tally = judged(scenario, 90 - turn_deg(550, 610))
+    assert by_name(tally)["rest"]["max_deg"] == pytest.approx(worst_deg, abs=0.05)
 
 
 def test_to_sweep_past_the_goal_is_not_to_arrive():
