@@ -94,4 +94,7 @@ def _requirement_line(each: dict[str, Any]) -> str:
         return f"  met         {requirement_text(each)}"
     runs = f"{each['runs_over']} run{'s' * (each['runs_over'] > 1)}"
     causes = ", ".join(each["causes"][:3]) or _NO_CAUSE
-    return f"  NOT MET     {requirement_text(each)} in {runs}; it depends on {causes}"
+    text = f"  NOT MET     {requirement_text(each | {'reason': None})} in {runs}"
+    if each["value"] is None and each.get("reason"):
+        return f"{text}: {each['reason']}"
+    return "; ".join(filter(None, (text, each.get("reason"), f"it depends on {causes}")))

@@ -16,6 +16,7 @@ from hil.scenario.loading import load_scenario
 _BLUE = "#0072b2"
 _WIDE = 20.0
 """Past this ratio, the largest values would flatten the usual ones on a linear axis."""
+_WITH_TURNS = " The turns between goals are included."
 _ENVELOPE = {"median_deg": "median", "p95_deg": "95 % of the runs", "max_deg": "worst run"}
 
 
@@ -23,7 +24,7 @@ def write_analysis_report(store: Store, summary: Summary) -> None:
     charts = [
         *_envelope(store, summary),
         *_spread(store, summary),
-        *_boxes(summary["quartiles"]),
+        *_box_plot(store, summary),
         *_influence(summary),
     ]
     write_page(store.path, "analysis.html", summary, charts, missed=missed_requirements(summary))
@@ -42,7 +43,9 @@ def _envelope(store: Store, summary: Summary) -> list[Chart]:
     chart: Chart = {
         "title": "Pointing error over time",
         "note": f"The largest angle from the goal in each of {len(times_s)} slices of time. The "
-        "worst run need not be the same in each, and one that diverged counts as wholly lost.",
+        "worst run need not be the same in each, and one that diverged counts as wholly lost."
+        + _WITH_TURNS
+        * summary["has_turns"],
         "x": TIME,
         "y": "deg",
         "series": [{"name": text, "x": times_s, "y": envelope[k]} for k, text in _ENVELOPE.items()],
@@ -82,8 +85,19 @@ def _histogram(figures: Array, name: str, limit: float | None = None) -> list[Ch
     return [chart | {"note": note} | _axis(log, least, most, chart["x"])]
 
 
-def _boxes(quartiles: dict[str, list[float]]) -> list[Chart]:
-    angles = {name: each for name, each in quartiles.items() if name.endswith("_deg")}
+def _box_plot(store: Store, summary: Summary) -> list[Chart]:
+    """With turns, the errors of the whole run are those of a turn, and give way to a budget's."""
+    budget = {}
+    for name in (each["name"] for each in summary["requirements"] if "index" in each):
+        values_deg = store.figure(name)[store.done]
+        if len(values_deg := values_deg[np.isfinite(values_deg)]):
+            budget[name] = np.quantile(values_deg, np.linspace(0, 1, 5)).tolist()
+    if budget and summary["has_turns"]:
+        return _boxes(budget)
+    return _boxes(summary["quartiles"] | budget, _WITH_TURNS * summary["has_turns"])
+
+
+def _boxes(angles: dict[str, list[float]], remark: str = "") -> list[Chart]:
     if not angles:
         return []
     table = np.array(list(angles.values()), float)
@@ -96,7 +110,7 @@ def _boxes(quartiles: dict[str, list[float]]) -> list[Chart]:
     }
     parts = ("lowerfence", "q1", "median", "q3", "upperfence")
     boxes |= dict(zip(parts, table.T.tolist(), strict=True))
-    note = "Least, quartiles and most, over the runs."
+    note = f"Least, quartiles and most, over the runs.{remark}"
     chart = {"title": "Box plot", "note": note, "x": "deg", "traces": [boxes]}
     positive = table[table > 0].min(initial=np.inf)
     log = most > _WIDE * positive

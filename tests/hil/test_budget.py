@@ -242,6 +242,8 @@ def test_campaigns_judge_it_as_a_run_does(tmp_path):
     page = (tmp_path / "analysis" / "report.html").read_text()
     assert "<h2>The pointing budget" in page
     assert "APE <i>" not in page
+    (boxes,) = charts_in(tmp_path / "analysis" / "report.html")["Box plot"]["traces"]
+    assert boxes["upperfence"][0] == pytest.approx(tight["value"])
     (row,) = hil.sweep(scenario, {"seed": [1]}).summary["rows"]
     assert row["figures"][TIGHT] == hil.run(scenario).summary["requirements"][0]["value"]
 
