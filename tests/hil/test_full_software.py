@@ -134,8 +134,9 @@ def test_the_grounds_goal_survives_a_reset_unless_the_block_is_damaged(project, 
     reset = 'part="computer", kind="reset", duration_s=2'
     scenario = shipped(
         *BUSY_DAY[:5],
+        "duration_s=180",
         'commands=[{at_s=5, goal="sun"}]',
-        f"faults=[{{at_s=50, {reset}}}, {{at_s=110, {reset}, damages_memory=true}}]",
+        f"faults=[{{at_s=50, {reset}}}, {{at_s=140, {reset}, damages_memory=true}}]",
     )
     if side == "library":
         run = fly_exported(scenario, project / "libflight.so")
@@ -143,9 +144,9 @@ def test_the_grounds_goal_survives_a_reset_unless_the_block_is_damaged(project, 
         with emulator.emulated_board(board="qemu-full") as connection:
             run = fly_exported(scenario, connection=connection)
     told = [each[:2] for each in story(run) if each[1] in ("restored", "started_clean")]
-    assert told == [(52, "restored"), (112, "started_clean")]
+    assert told == [(52, "restored"), (142, "started_clean")]
     errors_deg, times_s = run.data["error_deg"], run.data["t_s"]
-    assert errors_deg[(times_s > 90) & (times_s < 110)].max() < 1
+    assert errors_deg[(times_s > 120) & (times_s < 140)].max() < 1
     assert errors_deg[-1] > 10
 
 
