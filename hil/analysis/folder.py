@@ -94,8 +94,7 @@ def begun_in(
     if path is None or not (path / manifest_name).is_file():
         return None
     stored = _read_manifest(path / manifest_name)
-    # The first release wrote no "library", and recorded less of each case.
-    if "library" not in stored or stored["versions"]["swarmpoint"] != versions()["swarmpoint"]:
+    if _is_of_another_version(path, stored):
         raise InputError(f"{path}: was begun by another version; `hil report` still opens it")
     if difference := _difference(path, stored, scenario, wanted, free):
         what = manifest_name.removesuffix(".json")
@@ -111,6 +110,16 @@ def begin(path: Path | None, manifest_name: str, scenario: Scenario, manifest: M
     path = new_folder(path, Path("runs"), name, manifest_name, manifest)
     save_scenario(scenario, path / SCENARIO)
     return path
+
+
+def _is_of_another_version(path: Path, stored: Manifest) -> bool:
+    """Its cases were flown by other flight software, and must not be pooled with new ones."""
+    # Two releases share this number. One wrote no "library", and neither wrote [parameters].
+    return (
+        stored["versions"]["swarmpoint"] != versions()["swarmpoint"]
+        or "library" not in stored
+        or "\n[parameters" not in (path / SCENARIO).read_text("utf-8")
+    )
 
 
 def _difference(

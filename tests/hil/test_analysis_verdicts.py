@@ -1,11 +1,13 @@
 """What an analysis checks, and what it keeps when it is extended or opened again."""
 
 import json
+import re
 import shutil
 
 import pytest
 
 import hil as api
+from hil.analysis.folder import begin, begun_in, new_manifest
 from hil.analysis.space import space_of
 from tests.support import ROOT, flown, hil, shipped
 
@@ -102,6 +104,19 @@ def test_a_damaged_line_is_flown_again(tmp_path):
     damaged = [lines[0].replace(b"figures", b"fig"), b"\xff[]", b"7", lines[2]]
     (tmp_path / "cases.jsonl").write_bytes(b"\n".join(damaged))
     assert api.analyze(scenario(), runs=3, out=tmp_path).table() == whole
+
+
+@pytest.mark.parametrize("parameters", [{}, {"kp": 1}, {"pid": {"kp": 1}}])
+def test_a_campaign_of_the_second_release_is_not_said_to_have_another_scenario(
+    tmp_path, parameters
+):
+    checked = shipped("wheels-nadir", ("parameters", parameters))
+    manifest = new_manifest({"kind": "montecarlo", "runs": 1}, None)
+    stored = begin(tmp_path / "a", "analysis.json", checked, manifest) / "scenario.toml"
+    assert begun_in(stored.parent, "analysis.json", checked, manifest) == manifest
+    stored.write_text(re.sub(r"\[parameters[^[]*", "", stored.read_text()))
+    with pytest.raises(api.InputError, match="another version"):
+        begun_in(stored.parent, "analysis.json", checked, manifest)
 
 
 @pytest.mark.slow
