@@ -155,7 +155,8 @@ def _spans(row: Row, during: str, marks: dict[str, Any]) -> list[list[float]]:
         named = [row["phase"]] if row["phase"] else [name for name in phases if name != TURN]
         spans = [span for name in named for span in phases.get(name, ())]
         return [[max(start_s, settled_s), end_s] for start_s, end_s in spans]
-    own = {"": [[0.0, last_s]], "settled": [[settled_s, last_s]], "turns": phases.get(TURN, [])}
+    turns = [span for span in phases.get(TURN, ()) if span[0] > 0]  # the first has no limit
+    own = {"": [[0.0, last_s]], "settled": [[settled_s, last_s]], "turns": turns}
     return list((marks | own).get(during, []))
 
 

@@ -53,7 +53,7 @@ def budget(index="ape", phase=None, axis=None):
         ({"name": "settled_max_rate_deg_s"}, "Body rate", {"y": 20, "spans": [[100, 1000]]}),
         ({"name": "wheel_torque_fraction"}, "Wheel torque", {"y": 2000}),
         ({"name": "slew_max_s"}, "Pointing error", {"xs": [220]}),
-        ({"name": "turn_max_s"}, "Pointing error", {"xs": [20, 320]}),
+        ({"name": "turn_max_s"}, "Pointing error", {"xs": [320]}),  # not the first turn
         (budget(), IN_PHASES, {"spans": [[100, 300], [400, 1000]]}),
         (budget(phase="imaging", axis="x"), "Reference against actual", {"spans": [[400, 1000]]}),
         (budget("ake", "cruise"), "Estimate error", {"spans": [[100, 300]]}),
