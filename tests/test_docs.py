@@ -69,6 +69,7 @@ def test_the_schema_takes_every_shipped_scenario_and_finds_slips():
 @pytest.mark.parametrize("page", [with_marks(page) for page in PAGES if blocks(page)])
 def test_the_examples_run(page, tmp_path):
     environment = os.environ | {"PATH": f"{COMMANDS}{os.pathsep}{os.environ['PATH']}"}
+    environment["GITHUB_STEP_SUMMARY"] = str(tmp_path / "step.md")
     whole = tomllib.loads(shipped()["wheels-unloading"].read_text("utf-8"))
     for language, text in blocks(page):
         if named := re.match(r"# (\w+\.\w+)(, continued)?\n", text):

@@ -52,7 +52,7 @@ def test_csv_holds_every_tick_at_full_precision(run, tmp_path):
     exported, stored = read_csv(tmp_path / "run.csv"), telemetry_of(open_run_folder(run[0]))
     assert np.array_equal(exported["t_s"], np.arange(401))
     assert set(exported.pop("mode")) == {"acquire", "track"}
-    assert set(exported.pop("phase")) <= {"turn", "nadir"}
+    assert set(exported.pop("phase")) == {"orbital"}
     assert all(np.array_equal(values, stored[name]) for name, values in exported.items())
     assert "wheel_4_torque_nm" in exported
     assert "dipole_x_a_m2" not in exported

@@ -16,7 +16,7 @@ from hil.metrics.milestones import holding_since_s
 from hil.metrics.summary import RunFigures, limits_of, summarize
 from hil.metrics.wording import requirement_text
 from hil.record.folder import open_run_folder
-from hil.scenario.requirements import Requirements
+from hil.scenario.requirements import FIGURE_KEYS
 from tests.support import ROOT, custom, flown, hil, quaternions, rotation, sets, shipped
 
 RELEASED_RUN = ROOT / "tests/data/847c067/run"
@@ -129,7 +129,7 @@ def test_the_error_in_a_pass_counts_as_that_on_a_target(slewed):
 @pytest.mark.parametrize("rows", [1, 13])
 def test_figures_do_not_depend_on_the_batches(slewed, rows):
     whole = figures_of(quarter_turn(), slewed.events, slewed.data)
-    assert list(whole) == list(Requirements.model_fields)
+    assert list(whole) == list(FIGURE_KEYS)
     assert figures_of(quarter_turn(), slewed.events, slewed.data, rows) == whole
 
 
